@@ -1,0 +1,10 @@
+/* petscsketch: randomized sketching for PETSc and SLEPc. This header includes all the others. */
+#ifndef PETSCSKETCH_H
+#define PETSCSKETCH_H
+
+#include <petscsketchkernel.h>
+#include <petscsketchlra.h>
+#include <petscsketchmat.h>
+#include <petscsketchsys.h>
+
+#endif

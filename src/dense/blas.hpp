@@ -1,0 +1,31 @@
+// Products and triangular solves on one rank. Any size may be zero. Flops are logged.
+#pragma once
+
+#include "dense/matrix.hpp"
+
+namespace petscsketch {
+
+enum class Op { None, Transpose, Adjoint };
+
+// c = alpha op(a) op(b) + beta c
+PetscErrorCode Gemm(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView b, PetscScalar beta, View c);
+
+// c = a b
+inline PetscErrorCode Multiply(ConstView a, ConstView b, View c)
+{
+  return Gemm(1, Op::None, a, Op::None, b, 0, c);
+}
+
+// The upper triangle of g = a^H a + beta g; the lower one is left alone.
+PetscErrorCode Gram(ConstView a, PetscReal beta, View g);
+
+// With r upper triangular: b = op(r)^-1 b, a = a r^-1, b = r b and a = a r.
+PetscErrorCode SolveUpperLeft(Op op, ConstView r, View b);
+PetscErrorCode SolveUpperRight(ConstView r, View a);
+PetscErrorCode MultiplyUpperLeft(ConstView r, View b);
+PetscErrorCode MultiplyUpperRight(ConstView r, View a);
+
+// The first b.cols columns of a become a b, through a small buffer. b has no more columns than rows.
+PetscErrorCode MultiplyInPlace(View a, ConstView b);
+
+} // namespace petscsketch

@@ -1,0 +1,18 @@
+// QR factorizations of tall distributed matrices, as in tall.hpp. The matrix has at least as many rows in all as columns. Q takes
+// its place and is orthonormal to rounding whatever its condition or rank; r is replicated, with a real diagonal >= 0.
+#pragma once
+
+#include "dense/matrix.hpp"
+
+namespace petscsketch {
+
+// Cholesky QR once or twice where that is provably accurate, and else Tsqr(). NaN or Inf is an error on all ranks.
+PetscErrorCode TallQR(MPI_Comm comm, View a, Matrix &r);
+
+// Householder QR up a binary tree of the ranks. comm must be the communicator of a PETSc object.
+PetscErrorCode Tsqr(MPI_Comm comm, View a, Matrix &r);
+
+// Given known orthonormal columns at the front of basis, turns the rest, w, into further ones: w = basis * coefficients.
+PetscErrorCode ExtendBasis(MPI_Comm comm, View basis, Index known, Matrix &coefficients);
+
+} // namespace petscsketch

@@ -1,0 +1,56 @@
+// Tall matrices whose rows are spread over the ranks of a communicator; each view holds one rank's rows, and may have none.
+// Small matrices are replicated. All of these are collective.
+#pragma once
+
+#include "dense/matrix.hpp"
+#include "sys/checks.hpp"
+
+namespace petscsketch {
+
+// In place; a must be contiguous.
+PetscErrorCode SumOverRanks(MPI_Comm comm, View a);
+
+// From rank 0. The other ranks give arguments of the same size, except to the last two, which send the size too.
+PetscErrorCode BroadcastBytes(MPI_Comm comm, void *data, Index bytes);
+PetscErrorCode Broadcast(MPI_Comm comm, Matrix &a);
+template <typename T>
+PetscErrorCode Broadcast(MPI_Comm comm, Array<T> &array)
+{
+  Index size = array.size();
+  PetscCall(BroadcastBytes(comm, &size, sizeof(size)));
+  PetscCall(array.Allocate(size));
+  return BroadcastBytes(comm, array.data(), size * Index(sizeof(T)));
+}
+
+// Runs a small factorization on rank 0, whose results the caller then broadcasts: ranks on different CPUs could otherwise
+// disagree on a sign or on a branch. Its failure is an error on all ranks.
+template <typename Function>
+PetscErrorCode OnRoot(MPI_Comm comm, Function function)
+{
+  const PetscErrorCode code = RankOf(comm) == 0 ? function() : PetscErrorCode(PETSC_SUCCESS);
+  return CheckAll(comm, code == PETSC_SUCCESS, PETSC_ERR_LIB, "A small dense factorization failed with error %d", int(code));
+}
+
+// Svd() and HermitianEigen() of a replicated matrix, with the same result on all ranks.
+PetscErrorCode SharedSvd(MPI_Comm comm, ConstView a, Matrix &u, Array<PetscReal> &s, Matrix &v);
+PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values);
+
+// c = a^H b
+PetscErrorCode InnerProducts(MPI_Comm comm, ConstView a, ConstView b, Matrix &c);
+
+// The upper triangle of a^H a, with zeros below.
+PetscErrorCode TallGram(MPI_Comm comm, ConstView a, Matrix &g);
+
+// Safe from overflow and underflow. A column with NaN or Inf has the norm Inf.
+PetscErrorCode ColumnNorms(MPI_Comm comm, ConstView a, Array<PetscReal> &norms);
+
+// An error on all ranks if any holds NaN or Inf; what names the matrix.
+PetscErrorCode CheckFinite(MPI_Comm comm, ConstView a, const char *what);
+
+// All rows on every rank, given the layout of the rows.
+PetscErrorCode GatherRows(PetscLayout rows, ConstView a, Matrix &whole);
+
+// b = a^T, where a has the row layout rows and b the row layout columns.
+PetscErrorCode TransposeAcrossRanks(PetscLayout rows, PetscLayout columns, ConstView a, View b);
+
+} // namespace petscsketch

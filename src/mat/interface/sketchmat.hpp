@@ -1,0 +1,47 @@
+// The MATSHELL that carries a Sketch.
+#pragma once
+
+#include "mat/interface/sketch.hpp"
+
+namespace petscsketch {
+
+struct SketchMat {
+  std::unique_ptr<Sketch> sketch;
+  PetscInt64 seed = 0;
+  // The Mat is scale * sketch, after MatScale().
+  PetscScalar scale = 1;
+  bool drawn = false;
+};
+
+// The body of a type's constructor.
+PetscErrorCode AttachSketch(Mat S, std::unique_ptr<Sketch> sketch);
+
+template <typename Type>
+PetscErrorCode CreateSketchMat(Mat S)
+{
+  std::unique_ptr<Sketch> sketch;
+  PetscCall(New<Type>(sketch));
+  return AttachSketch(S, std::move(sketch));
+}
+
+// If S is no sketch, the first gives null and the second an error. Not collective.
+PetscErrorCode FindSketchMat(Mat S, SketchMat *&context);
+PetscErrorCode GetSketchMat(Mat S, SketchMat *&context);
+
+// The same, with layouts set up and the matrix drawn. Collective, but communicates only the first time.
+PetscErrorCode GetDrawnSketchMat(Mat S, SketchMat *&context);
+
+// To be called by the setter of an option.
+PetscErrorCode InvalidateSketchMat(Mat S);
+
+// The sketch of S if it has this type, and else null.
+template <typename Type>
+PetscErrorCode FindSketchOfType(Mat S, Type *&sketch)
+{
+  SketchMat *context = nullptr;
+  PetscCall(FindSketchMat(S, context));
+  sketch = context ? dynamic_cast<Type *>(context->sketch.get()) : nullptr;
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

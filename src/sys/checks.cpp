@@ -1,0 +1,95 @@
+#include "sys/checks.hpp"
+
+#include <petsc/private/matimpl.h>
+
+#include <array>
+#include <cmath>
+#include <cstdarg>
+#include <cstdio>
+
+namespace petscsketch {
+
+PetscErrorCode CheckAll(MPI_Comm comm, bool ok, PetscErrorCode code, const char *format, ...)
+{
+  const int size = SizeOf(comm);
+  int first = ok ? size : RankOf(comm);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm));
+  if (first == size) return PETSC_SUCCESS;
+
+  std::array<char, 1024> message{};
+  va_list arguments;
+  va_start(arguments, format);
+  (void)std::vsnprintf(message.data(), message.size(), format, arguments);
+  va_end(arguments);
+  PetscCallMPI(MPI_Bcast(message.data(), int(message.size()), MPI_CHAR, first, comm));
+  SETERRQ(comm, code, "%s", message.data());
+}
+
+PetscErrorCode CheckSameInteger(MPI_Comm comm, PetscInt64 value, const char *what)
+{
+  // The complement reverses the order and, unlike negation, cannot overflow.
+  std::array<PetscInt64, 2> range{~value, value};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, range.data(), 2, MPIU_INT64, MPI_MAX, comm));
+  PetscCheck(~range[0] == range[1], comm, PETSC_ERR_ARG_WRONG,
+             "%s differs between ranks, from %" PetscInt64_FMT " to %" PetscInt64_FMT "; give the same value on all", what, ~range[0],
+             range[1]);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckSameReal(MPI_Comm comm, PetscReal value, const char *what)
+{
+  std::array<double, 3> range{-double(value), double(value), std::isfinite(value) ? 0.0 : 1.0};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, range.data(), 3, MPI_DOUBLE, MPI_MAX, comm));
+  PetscCheck(range[2] == 0, comm, PETSC_ERR_FP, "%s is NaN or Inf", what);
+  PetscCheck(-range[0] == range[1], comm, PETSC_ERR_ARG_WRONG, "%s differs between ranks, from %g to %g; give the same value on all", what,
+             -range[0], range[1]);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckPointer(const void *pointer, const char *what)
+{
+  PetscCheck(pointer, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "%s is NULL", what);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckObject(const void *object, PetscClassId classid, const char *what)
+{
+  PetscCall(CheckPointer(object, what));
+  PetscCheck(static_cast<const _p_PetscObject *>(object)->classid == classid, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "%s is an object of the wrong class", what);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckSameComm(PetscObject a, const char *a_name, PetscObject b, const char *b_name)
+{
+  int relation = MPI_UNEQUAL;
+  PetscCallMPI(MPI_Comm_compare(CommOf(a), CommOf(b), &relation));
+  PetscCheck(relation == MPI_IDENT || relation == MPI_CONGRUENT, PETSC_COMM_SELF, PETSC_ERR_ARG_NOTSAMECOMM,
+             "Different communicators: %s is on %d ranks and %s on %d; create both on the same one", a_name, SizeOf(CommOf(a)), b_name,
+             SizeOf(CommOf(b)));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckSameLayout(MPI_Comm comm, PetscLayout a, const char *a_name, PetscLayout b, const char *b_name)
+{
+  PetscCheck(a->N == b->N, comm, PETSC_ERR_ARG_SIZ, "Sizes differ: %" PetscInt_FMT " %s against %" PetscInt_FMT " %s", a->N, a_name, b->N,
+             b_name);
+  for (int rank = 0, size = SizeOf(comm); rank < size; ++rank) {
+    const PetscInt in_a = a->range[rank + 1] - a->range[rank], in_b = b->range[rank + 1] - b->range[rank];
+    PetscCheck(in_a == in_b, comm, PETSC_ERR_ARG_SIZ,
+               "Layouts differ: rank %d owns %" PetscInt_FMT " %s against %" PetscInt_FMT " %s; create both with the same local size", rank,
+               in_a, a_name, in_b, b_name);
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckAssembled(Mat A, const char *what)
+{
+  PetscCall(CheckObject(A, MAT_CLASSID, what));
+  PetscCheck(A->assembled && A->rmap->range && A->cmap->range, CommOf(A), PETSC_ERR_ARG_WRONGSTATE,
+             "%s is not assembled; call MatAssemblyBegin() and MatAssemblyEnd() first", what);
+  PetscCheck(A->factortype == MAT_FACTOR_NONE, CommOf(A), PETSC_ERR_ARG_WRONGSTATE, "%s is a factored matrix", what);
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

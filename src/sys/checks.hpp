@@ -1,0 +1,47 @@
+// Argument checks that hold in optimized builds too, and that fail on every rank or on none.
+#pragma once
+
+#include "sys/handle.hpp"
+
+namespace petscsketch {
+
+// If ok is false anywhere, all ranks raise the error, with the message of the first rank that failed. One reduction.
+PetscErrorCode CheckAll(MPI_Comm comm, bool ok, PetscErrorCode code, const char *format, ...) __attribute__((format(printf, 4, 5)));
+
+// That all ranks give the same value; what names it, as in "The seed". One reduction.
+PetscErrorCode CheckSameInteger(MPI_Comm comm, PetscInt64 value, const char *what);
+PetscErrorCode CheckSameReal(MPI_Comm comm, PetscReal value, const char *what);
+
+// The rest do not communicate.
+PetscErrorCode CheckObject(const void *object, PetscClassId classid, const char *what);
+PetscErrorCode CheckPointer(const void *pointer, const char *what);
+PetscErrorCode CheckSameComm(PetscObject a, const char *a_name, PetscObject b, const char *b_name);
+PetscErrorCode CheckSameLayout(MPI_Comm comm, PetscLayout a, const char *a_name, PetscLayout b, const char *b_name);
+// That A is a matrix that is set up, assembled and not factored.
+PetscErrorCode CheckAssembled(Mat A, const char *what);
+
+// A size as a PetscInt, a PetscBLASInt or an MPI count.
+template <typename Integer>
+PetscErrorCode Narrow(Index value, Integer &result)
+{
+  PetscCheck(value <= Index(std::numeric_limits<Integer>::max()), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The size %td does not fit the %zu-bit integers of PETSc, MPI or BLAS", value, 8 * sizeof(Integer));
+  result = static_cast<Integer>(value);
+  return PETSC_SUCCESS;
+}
+
+inline int RankOf(MPI_Comm comm)
+{
+  int rank = 0;
+  MPI_Comm_rank(comm, &rank);
+  return rank;
+}
+
+inline int SizeOf(MPI_Comm comm)
+{
+  int size = 1;
+  MPI_Comm_size(comm, &size);
+  return size;
+}
+
+} // namespace petscsketch

@@ -1,0 +1,48 @@
+#include "sys/package.hpp"
+
+#include "kernels/target.hpp"
+#include "sys/checks.hpp"
+#include "sys/events.hpp"
+
+#include <petscsketchsys.h>
+
+using namespace petscsketch;
+
+namespace {
+
+bool initialized = false;
+
+PetscErrorCode FinalizePackage()
+{
+  initialized = false;
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+PetscErrorCode PetscSketchInitializePackage(void)
+{
+  PetscFunctionBegin;
+  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
+  initialized = true;
+  PetscClassId classid = 0;
+  PetscCall(PetscRegisterFinalize(FinalizePackage));
+  PetscCall(PetscClassIdRegister("Sketch", &classid));
+  PetscCall(RegisterEvents(classid));
+  PetscCall(RegisterMatTypes());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PetscSketchGetSIMDTarget(const char *name[])
+{
+  PetscFunctionBegin;
+  PetscCall(CheckPointer(name, "The output argument"));
+  *name = SimdTargetName();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// PETSc derives this name from the file name that -dll_append gives.
+PETSCSKETCH_EXTERN PetscErrorCode PetscDLLibraryRegister_petscsketch(void)
+{
+  return PetscSketchInitializePackage();
+}

@@ -1,0 +1,10 @@
+// What PetscSketchInitializePackage() calls in each area. The areas define these, so that sys includes none of them.
+#pragma once
+
+#include "sys/compat.hpp"
+
+namespace petscsketch {
+
+PetscErrorCode RegisterMatTypes();
+
+} // namespace petscsketch
