@@ -1,0 +1,33 @@
+# Compiler settings for every target. There is no -march: the kernels choose their instruction set at run time.
+if(top_level)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Release, RelWithDebInfo or Debug" FORCE)
+  endif()
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+elseif(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  # A parent project without a build type would get kernels that are many times slower.
+  add_compile_options(-O3)
+endif()
+
+set(CMAKE_C_STANDARD 99)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
+
+# Precompiled headers defeat a compiler cache.
+if(CMAKE_CXX_COMPILER_LAUNCHER)
+  set(CMAKE_DISABLE_PRECOMPILE_HEADERS ON)
+endif()
+
+add_compile_options(-Wall -Wextra)
+if(PETSCSKETCH_WERROR)
+  add_compile_options(-Werror)
+endif()
+
+if(PETSCSKETCH_SANITIZE)
+  set(PETSCSKETCH_SANITIZER_FLAGS -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_compile_options(${PETSCSKETCH_SANITIZER_FLAGS} -O1 -g1 -fno-omit-frame-pointer)
+  add_link_options(${PETSCSKETCH_SANITIZER_FLAGS})
+endif()

@@ -1,0 +1,45 @@
+# What `make install` writes. Every file finds the others by a relative path, so an installed tree may be moved.
+include(CMakePackageConfigHelpers)
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/petscsketch)
+set(data_dir ${CMAKE_INSTALL_DATADIR}/petscsketch)
+
+install(TARGETS petscsketch petscsketch_petsc EXPORT petscsketch)
+install(DIRECTORY include/ TYPE INCLUDE FILES_MATCHING PATTERN "*.h")
+install(DIRECTORY share/ DESTINATION ${data_dir} USE_SOURCE_PERMISSIONS PATTERN "*.in" EXCLUDE PATTERN __pycache__ EXCLUDE)
+install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/petscsketch RENAME copyright)
+
+if(top_level AND TARGET petscsketch_program)
+  file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+  set_target_properties(petscsketch_program PROPERTIES INSTALL_RPATH $ORIGIN/${bin_to_lib})
+  install(TARGETS petscsketch_program)
+endif()
+
+install(EXPORT petscsketch NAMESPACE petscsketch:: FILE petscsketch-config.cmake DESTINATION ${package_dir})
+write_basic_package_version_file(${PROJECT_BINARY_DIR}/petscsketch-config-version.cmake COMPATIBILITY SameMajorVersion)
+install(FILES ${PROJECT_BINARY_DIR}/petscsketch-config-version.cmake DESTINATION ${package_dir})
+
+# The values of the templates in share/.
+file(RELATIVE_PATH pc_to_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
+file(RELATIVE_PATH data_to_prefix ${CMAKE_INSTALL_FULL_DATADIR}/petscsketch ${CMAKE_INSTALL_PREFIX})
+file(RELATIVE_PATH prefix_to_lib ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_LIBDIR})
+file(RELATIVE_PATH prefix_to_include ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+string(REGEX REPLACE "/$" "" pc_to_prefix ${pc_to_prefix})
+list(TRANSFORM petsc_includes PREPEND -I OUTPUT_VARIABLE petsc_cflags)
+set(petsc_ldflags "")
+foreach(library ${petsc_libraries})
+  get_filename_component(folder ${library} DIRECTORY)
+  get_filename_component(name ${library} NAME_WLE)
+  string(REGEX REPLACE "^lib" "" name ${name})
+  if(folder AND NOT folder IN_LIST CMAKE_C_IMPLICIT_LINK_DIRECTORIES)
+    list(APPEND petsc_ldflags -L${folder} -Wl,-rpath,${folder})
+  endif()
+  list(APPEND petsc_ldflags -l${name})
+endforeach()
+list(JOIN petsc_cflags " " petsc_cflags)
+list(JOIN petsc_ldflags " " petsc_ldflags)
+
+configure_file(share/petscsketch.pc.in petscsketch.pc @ONLY)
+configure_file(share/petscsketch.mk.in petscsketch.mk @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/petscsketch.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+install(FILES ${PROJECT_BINARY_DIR}/petscsketch.mk DESTINATION ${data_dir})

@@ -1,0 +1,17 @@
+# The Debian package. It holds the headers too, so it depends on the -dev package of the SLEPc that it was built on.
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The petscsketch developers")
+set(CPACK_PACKAGE_DESCRIPTION "A plugin with fast random sketches, and the low-rank, SVD, eigenvalue and
+least-squares solvers built on them, with its headers and a program for files.")
+set(CPACK_PACKAGE_DIRECTORY ${PROJECT_BINARY_DIR})
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION math)
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS libopenblas0)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
+set(CPACK_PROJECT_CONFIG_FILE ${PROJECT_SOURCE_DIR}/cmake/package_depends.cmake)
+set(CPACK_PETSCSKETCH_SLEPC_PREFIX ${PETSCSKETCH_SLEPC_PREFIX})
+set(CPACK_VERBATIM_VARIABLES ON)
+include(CPack)

@@ -1,0 +1,67 @@
+# The front door to the CMake build. docs/install.md describes the targets and these variables.
+BUILD  ?= build
+PREFIX ?= /usr/local
+JOBS   ?= $(shell nproc)
+DEPS   ?= yes
+PYTHON ?= $(shell scripts/python.sh)
+
+export OMPI_ALLOW_RUN_AS_ROOT ?= 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1
+export OMPI_MCA_rmaps_base_oversubscribe ?= 1
+export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
+export OPENBLAS_NUM_THREADS ?= 1
+export OMP_NUM_THREADS ?= 1
+MAKEFLAGS += --no-print-directory
+
+need      = $(if $(filter no,$(DEPS)),,@scripts/deps.sh $(1))
+petsc     = -DPETSC_DIR="$(PETSC_DIR)" -DPETSC_ARCH="$(PETSC_ARCH)" -DSLEPC_DIR="$(SLEPC_DIR)"
+python    = $(if $(filter file,$(origin PYTHON)),-UPETSCSKETCH_PYTHON,-DPETSCSKETCH_PYTHON="$(PYTHON)")
+configure = @cmake -S . -B "$(BUILD)" $(petsc) $(python) -DPETSCSKETCH_BUILD_TESTS=$(1) $(CMAKE_ARGS)
+prefix    = $(patsubst ~/%,$(HOME)/%,$(PREFIX))
+build     = @MAKEFLAGS=--no-print-directory cmake --build "$(BUILD)" --parallel $(JOBS)
+
+.PHONY: all deps run test bench lint install deb clean
+.NOTPARALLEL:
+
+all:
+	$(call need,build)
+	$(call configure,OFF)
+	$(build)
+
+deps:
+	@scripts/deps.sh build data test bench lint deb
+
+run:
+	$(call need,build data)
+	$(call configure,OFF)
+	$(build) --target petscsketch petscsketch_program
+	@scripts/run.sh "$(BUILD)"
+
+test:
+	$(call need,build test)
+	$(call configure,ON)
+	$(build)
+	cd "$(BUILD)" && ctest --output-on-failure --no-tests=error --parallel $(JOBS) $(CTEST_ARGS)
+
+bench:
+	$(call need,build data bench)
+	$(call configure,OFF)
+	$(build)
+	$(PYTHON) src/benchmarks/run.py --build "$(BUILD)" $(BENCH_ARGS)
+
+lint:
+	$(call need,build test lint)
+	@BUILD="$(BUILD)" JOBS=$(JOBS) scripts/lint.sh $(FILES)
+
+# sudo drops PETSC_DIR, so where none is given, install keeps the PETSc of the last build.
+install: petsc := $(if $(PETSC_DIR)$(SLEPC_DIR),$(petsc))
+install: DEPS := $(if $(wildcard $(BUILD)/lib/libpetscsketch.so),no,$(DEPS))
+install: all
+	DESTDIR="$(DESTDIR)" cmake --install "$(BUILD)" --prefix "$(prefix)"
+
+deb: all
+	$(call need,deb)
+	cd "$(BUILD)" && cpack
+
+clean:
+	$(build) --target clean
