@@ -1,7 +1,7 @@
 # The front door to the CMake build. docs/install.md describes the targets and these variables.
 BUILD  ?= build
 PREFIX ?= /usr/local
-JOBS   ?= $(shell nproc)
+JOBS   ?= $(shell env -u OMP_NUM_THREADS nproc)
 DEPS   ?= yes
 PYTHON ?= $(shell scripts/python.sh)
 

@@ -90,6 +90,9 @@ function(petscsketch_find_slepc)
     set(PETSCSKETCH_SLEPC_PREFIX ${SLEPC_PREFIX} CACHE INTERNAL "")
   endif()
   set(ENV{PKG_CONFIG_PATH} "${users_path}")
+  set(SLEPC_LINK_LIBRARIES ${SLEPC_LINK_LIBRARIES} PARENT_SCOPE)
+  # Debian's hardening flags, which would make a precompiled header unusable.
+  set_property(TARGET PkgConfig::SLEPC PROPERTY INTERFACE_COMPILE_OPTIONS "")
 endfunction()
 
 # Leads FindMPI to PETSc's MPI: by its compiler wrappers, or else by the folder of its headers.

@@ -4,7 +4,7 @@
 set -uo pipefail
 cd "$(dirname "$0")/.." || exit
 work=${BUILD:-build}/lint
-jobs=${JOBS:-$(nproc)}
+jobs=${JOBS:-$(env -u OMP_NUM_THREADS nproc)}
 roots=("$@")
 (($#)) || roots=(include src tests tutorials share scripts .ci)
 all=$(find "${roots[@]}" -type f | sort) || exit
