@@ -1,0 +1,48 @@
+// Results as files. Rank 0 writes them, and takes the rows of the other ranks a piece at a time.
+#pragma once
+
+#include "io/pending_file.hpp"
+#include "kernels/view.hpp"
+#include "sys/compat.hpp"
+
+#include <memory>
+#include <vector>
+
+namespace petscsketch::io {
+
+enum class ArrayFormat { Npy, Petsc };
+
+// That a file can be written there; it leaves nothing behind. Collective.
+PetscErrorCode CheckWritable(MPI_Comm comm, const std::string &path);
+
+// Files that belong together: no old file is replaced until all new ones are whole. Adding and committing are collective.
+class OutputFiles {
+public:
+  explicit OutputFiles(MPI_Comm comm) : comm_(comm) {}
+
+  PetscErrorCode Add(const std::string &path, ArrayFormat format, Mat dense);
+  // A sequential vector is taken from rank 0. With real set, .npy gets only the real parts.
+  PetscErrorCode Add(const std::string &path, ArrayFormat format, Vec x, bool real = false);
+  // The text of rank 0.
+  PetscErrorCode Add(const std::string &path, const std::string &text);
+  PetscErrorCode Commit();
+
+  // Of the files that await Commit(). Not collective.
+  std::vector<std::string> paths() const;
+
+private:
+  struct Encoding;
+  struct File {
+    std::string path;
+    std::unique_ptr<PendingFile> pending; // on rank 0
+  };
+
+  PetscErrorCode Begin(const std::string &path, const std::string &start);
+  PetscErrorCode WriteRows(MatrixView<const PetscScalar> local, const Encoding &encoding);
+  PetscErrorCode End();
+
+  MPI_Comm comm_;
+  std::vector<File> files_;
+};
+
+} // namespace petscsketch::io
