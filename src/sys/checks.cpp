@@ -46,6 +46,27 @@ PetscErrorCode CheckSameReal(MPI_Comm comm, PetscReal value, const char *what)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode SetUpLayout(PetscLayout layout, const char *what)
+{
+  if (layout->setupcalled) return PETSC_SUCCESS;
+  MPI_Comm comm = layout->comm;
+  std::array<char, 128> name{};
+  (void)std::snprintf(name.data(), name.size(), "The number of %s", what);
+  PetscCall(CheckSameInteger(comm, layout->N, name.data()));
+  // The local sizes in all, the ranks that leave theirs to PETSc, and those whose size is no size.
+  std::array<PetscInt64, 3> sums{layout->n, layout->n == PETSC_DECIDE, layout->n < PETSC_DECIDE};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums.data(), 3, MPIU_INT64, MPI_SUM, comm));
+  const bool decided = sums[1] == SizeOf(comm);
+  PetscCheck(layout->N >= (decided ? 0 : PETSC_DETERMINE) && sums[2] == 0, comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "%s is negative or missing (%" PetscInt_FMT " in all)", name.data(), layout->N);
+  PetscCheck(decided || sums[1] == 0, comm, PETSC_ERR_ARG_INCOMP, "The local number of %s is PETSC_DECIDE on some ranks only", what);
+  PetscCheck(decided || layout->N < 0 || sums[0] == layout->N, comm, PETSC_ERR_ARG_SIZ,
+             "The local numbers of %s add up to %" PetscInt64_FMT ", not to %" PetscInt_FMT, what, sums[0], layout->N);
+  PetscInt total = 0;
+  PetscCall(Narrow(sums[0], total));
+  return PetscLayoutSetUp(layout);
+}
+
 PetscErrorCode CheckPointer(const void *pointer, const char *what)
 {
   PetscCheck(pointer, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "%s is NULL", what);

@@ -12,6 +12,9 @@ PetscErrorCode CheckAll(MPI_Comm comm, bool ok, PetscErrorCode code, const char 
 PetscErrorCode CheckSameInteger(MPI_Comm comm, PetscInt64 value, const char *what);
 PetscErrorCode CheckSameReal(MPI_Comm comm, PetscReal value, const char *what);
 
+// PetscLayoutSetUp(), after checking that the ranks agree on the sizes; what is a plural, as in "rows of the sketch".
+PetscErrorCode SetUpLayout(PetscLayout layout, const char *what);
+
 // The rest do not communicate.
 PetscErrorCode CheckObject(const void *object, PetscClassId classid, const char *what);
 PetscErrorCode CheckPointer(const void *pointer, const char *what);

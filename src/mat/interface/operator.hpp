@@ -36,17 +36,32 @@ public:
   // norm is negative where the entries are out of reach.
   virtual PetscErrorCode Frobenius(PetscReal &norm);
 
+protected:
+  // The Frobenius norm of the entries that all ranks hold.
+  PetscErrorCode NormOfParts(PetscReal local, PetscReal &norm) const;
+
 private:
-  PetscErrorCode MultWithPetsc(MatProductType type, ConstView in, View out);
+  PetscErrorCode MultWithPetsc(bool transpose, ConstView in, View out);
+  PetscErrorCode MultEntries(bool transpose, Sketch &omega, View out);
   PetscErrorCode SketchUnitVectors(Sketch &omega, View x);
 
   Mat mat_;
 };
 
-// Checks that A is assembled. A must outlive the operator.
+// Checks that A is assembled. The operator holds on to the storage of A, so it must go before A is changed or destroyed.
 PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op);
 
 // Ω a, whole on every rank, for a tall block a with the given row layout. One reduction.
 PetscErrorCode SketchTall(Sketch &omega, PetscLayout rows, ConstView a, Matrix &product);
+
+// The same with the rows of the product in the given layout, where this rank's rows of a start at first. One reduce-scatter for
+// each panel of half a million entries, which overlaps the sketch of the next.
+PetscErrorCode SketchAndScatter(Sketch &omega, Index first, ConstView a, PetscLayout layout, View product);
+
+// The routes for particular types. Each leaves op empty if A has another.
+PetscErrorCode CreateDenseOperator(Mat A, std::unique_ptr<Operator> &op);
+PetscErrorCode CreateAijOperator(Mat A, std::unique_ptr<Operator> &op);
+PetscErrorCode CreateGridOperator(Mat A, std::unique_ptr<Operator> &op);
+PetscErrorCode CreateKernelOperator(Mat A, std::unique_ptr<Operator> &op);
 
 } // namespace petscsketch

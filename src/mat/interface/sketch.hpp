@@ -25,10 +25,13 @@ struct SparseView {
   const PetscScalar *values;
 
   SparseRow Row(Index i) const { return {starts[i + 1] - starts[i], columns + starts[i], values + starts[i]}; }
+  Index Nonzeros() const { return rows > 0 ? starts[rows] : 0; }
 };
 
 class Sketch {
 public:
+  static constexpr Index largest_size = Index(1) << 28;
+
   virtual ~Sketch() = default;
 
   Index rows() const { return rows_; }
@@ -37,6 +40,9 @@ public:
 
   // Draws the matrix; to be called again when an option has changed.
   PetscErrorCode SetUp(Index l, Index n, std::uint64_t seed);
+
+  // Tells which columns this rank will mostly apply.
+  virtual PetscErrorCode Localize(Index /*first*/, Index /*count*/) { return PETSC_SUCCESS; }
 
   // Below, Ω' is the range of columns of Ω that starts at first and fits the argument.
   // out = Ω' a
@@ -61,7 +67,7 @@ public:
   virtual const char *Type() const = 0;
   // A sketch of the same type and options, which is not yet set up.
   virtual PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const = 0;
-  virtual PetscErrorCode SetFromOptions(Mat /*S*/, OptionItems /*items*/) { return PETSC_SUCCESS; }
+  virtual PetscErrorCode SetFromOptions(Mat /*S*/, OptionItems /*items*/) const { return PETSC_SUCCESS; }
   virtual PetscErrorCode Describe(PetscViewer /*ascii*/) const { return PETSC_SUCCESS; }
 
   // The options that define the matrix, as saved streams store them: the meaning of each place is fixed for good.
@@ -76,8 +82,13 @@ protected:
   virtual PetscErrorCode Draw() { return PETSC_SUCCESS; }
   // Columns of Ω for the products built on entries: generated into buffer, unless the type has them at hand.
   virtual PetscErrorCode Panel(Index first, Index count, Matrix &buffer, ConstView &panel);
+  // How many of these columns to take in one panel.
+  virtual Index PanelColumns(Index first, Index count) const;
 
 private:
+  template <typename Function>
+  PetscErrorCode ForEachPanel(Index first, Index count, Function function);
+
   Index rows_ = 0;
   Index cols_ = 0;
   std::uint64_t seed_ = 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mat/interface/sketch.hpp"
+#include "sys/checks.hpp"
 
 namespace petscsketch {
 
@@ -15,14 +16,6 @@ struct SketchMat {
 
 // The body of a type's constructor.
 PetscErrorCode AttachSketch(Mat S, std::unique_ptr<Sketch> sketch);
-
-template <typename Type>
-PetscErrorCode CreateSketchMat(Mat S)
-{
-  std::unique_ptr<Sketch> sketch;
-  PetscCall(New<Type>(sketch));
-  return AttachSketch(S, std::move(sketch));
-}
 
 // If S is no sketch, the first gives null and the second an error. Not collective.
 PetscErrorCode FindSketchMat(Mat S, SketchMat *&context);
@@ -41,6 +34,29 @@ PetscErrorCode FindSketchOfType(Mat S, Type *&sketch)
   SketchMat *context = nullptr;
   PetscCall(FindSketchMat(S, context));
   sketch = context ? dynamic_cast<Type *>(context->sketch.get()) : nullptr;
+  return PETSC_SUCCESS;
+}
+
+// The body of the setter of an integer, Boolean or enumerated option of one type.
+template <typename Type, typename Value>
+PetscErrorCode SetSketchOption(Mat S, Value Type::*option, Value value, const char *what)
+{
+  Type *sketch = nullptr;
+  PetscCall(FindSketchOfType(S, sketch));
+  PetscCall(CheckSameInteger(CommOf(S), PetscInt64(value), what));
+  if (!sketch || sketch->*option == value) return PETSC_SUCCESS;
+  sketch->*option = value;
+  return InvalidateSketchMat(S);
+}
+
+template <typename Type, typename Value>
+PetscErrorCode GetSketchOption(Mat S, Value Type::*option, Value *value)
+{
+  Type *sketch = nullptr;
+  PetscCall(FindSketchOfType(S, sketch));
+  PetscCheck(sketch, CommOf(S), PETSC_ERR_ARG_WRONG, "The matrix is not of the type that has this option");
+  PetscCall(CheckPointer(value, "The output argument"));
+  *value = sketch->*option;
   return PETSC_SUCCESS;
 }
 

@@ -30,6 +30,7 @@ public:
 
 private:
   PetscErrorCode CreatePrototype();
+  PetscErrorCode SetType(MatType type);
 
   PetscObject owner_;
   const char *infix_;

@@ -1,0 +1,126 @@
+#include "dense/access.hpp"
+
+#include "sys/checks.hpp"
+
+#include <petsc/private/matimpl.h>
+
+namespace petscsketch {
+namespace {
+
+bool HasBaseType(Mat A, MatType sequential, MatType parallel)
+{
+  PetscBool match = PETSC_FALSE;
+  (void)PetscObjectBaseTypeCompareAny(AsObject(A), &match, sequential, parallel, "");
+  return match;
+}
+
+template <typename T>
+PetscErrorCode SetShape(Mat dense, T *array, MatrixView<T> &view)
+{
+  PetscInt ld = 0;
+  PetscCall(MatDenseGetLDA(dense, &ld));
+  view = {array, dense->rmap->n, dense->cmap->N, ld};
+  return PETSC_SUCCESS;
+}
+
+// MatCreateDense() assembles the matrix in some releases only.
+PetscErrorCode CreateOver(PetscLayout rows, PetscInt local_columns, PetscInt columns, PetscScalar *array, Mat *dense)
+{
+  PetscCall(MatCreateDense(rows->comm, rows->n, local_columns, rows->N, columns, array, dense));
+  PetscCall(MatAssemblyBegin(*dense, MAT_FINAL_ASSEMBLY));
+  return MatAssemblyEnd(*dense, MAT_FINAL_ASSEMBLY);
+}
+
+} // namespace
+
+bool IsDense(Mat A)
+{
+  return HasBaseType(A, MATSEQDENSE, MATMPIDENSE);
+}
+
+bool IsAij(Mat A)
+{
+  return HasBaseType(A, MATSEQAIJ, MATMPIAIJ);
+}
+
+PetscLayout RowLayout(Mat A)
+{
+  return A->rmap;
+}
+
+PetscLayout ColumnLayout(Mat A)
+{
+  return A->cmap;
+}
+
+PetscErrorCode ReadAccess::Open(Mat dense)
+{
+  Close();
+  PetscCall(MatDenseGetArrayRead(dense, &data));
+  mat_ = dense;
+  return SetShape<const PetscScalar>(dense, data, *this);
+}
+
+PetscErrorCode ReadAccess::Open(Vec x)
+{
+  Close();
+  PetscInt n = 0;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArrayRead(x, &data));
+  vec_ = x;
+  static_cast<ConstView &>(*this) = {data, n, 1};
+  return PETSC_SUCCESS;
+}
+
+void ReadAccess::Close()
+{
+  if (mat_) (void)MatDenseRestoreArrayRead(std::exchange(mat_, nullptr), &data);
+  if (vec_) (void)VecRestoreArrayRead(std::exchange(vec_, nullptr), &data);
+}
+
+PetscErrorCode WriteAccess::Open(Mat dense)
+{
+  Close();
+  PetscCall(MatDenseGetArray(dense, &data));
+  mat_ = dense;
+  return SetShape<PetscScalar>(dense, data, *this);
+}
+
+PetscErrorCode WriteAccess::Open(Vec x)
+{
+  Close();
+  PetscInt n = 0;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArray(x, &data));
+  vec_ = x;
+  static_cast<View &>(*this) = {data, n, 1};
+  return PETSC_SUCCESS;
+}
+
+void WriteAccess::Close()
+{
+  if (mat_) (void)MatDenseRestoreArray(std::exchange(mat_, nullptr), &data);
+  if (vec_) (void)VecRestoreArray(std::exchange(vec_, nullptr), &data);
+}
+
+PetscErrorCode CreateDense(PetscLayout rows, PetscInt local_columns, PetscInt columns, Mat *dense)
+{
+  PetscCall(CreateOver(rows, local_columns, columns, nullptr, dense));
+  WriteAccess entries;
+  PetscCall(entries.Open(*dense));
+  AdviseHugePages(entries.data, size_t(entries.rows * entries.cols) * sizeof(PetscScalar));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense)
+{
+  PetscInt columns = 0, ld = 0;
+  PetscCall(Narrow(local.cols, columns));
+  PetscCall(Narrow(local.ld, ld));
+  // Given no array, PETSc would allocate one, whose leading dimension is then fixed.
+  static PetscScalar nothing;
+  PetscCall(CreateOver(rows, PETSC_DECIDE, columns, local.Empty() ? &nothing : local.data, dense));
+  return MatDenseSetLDA(*dense, local.Empty() ? rows->n : ld);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,64 @@
+#include "dense/exchange.hpp"
+
+#include "sys/checks.hpp"
+
+namespace petscsketch {
+namespace {
+
+// The MPI type of one row.
+class RowType {
+public:
+  RowType() = default;
+  RowType(const RowType &) = delete;
+  RowType &operator=(const RowType &) = delete;
+  ~RowType()
+  {
+    if (type_ != MPI_DATATYPE_NULL) MPI_Type_free(&type_);
+  }
+
+  PetscErrorCode Create(Index width)
+  {
+    int count = 0;
+    PetscCall(Narrow(width * Index(sizeof(PetscScalar) / sizeof(PetscReal)), count));
+    PetscCallMPI(MPI_Type_contiguous(count, MPIU_REAL, &type_));
+    PetscCallMPI(MPI_Type_commit(&type_));
+    return PETSC_SUCCESS;
+  }
+  operator MPI_Datatype() const { return type_; }
+
+private:
+  MPI_Datatype type_ = MPI_DATATYPE_NULL;
+};
+
+} // namespace
+
+PetscErrorCode RowExchange::SetUp(PetscLayout layout, Index count, const PetscInt *wanted)
+{
+  count_ = count;
+  PetscCall(PetscSFCreate(layout->comm, graph_.out()));
+  return PetscSFSetGraphLayout(graph_, layout, PetscInt(count), nullptr, PETSC_OWN_POINTER, wanted);
+}
+
+PetscErrorCode RowExchange::Fetch(ConstView owned, Matrix &fetched) const
+{
+  Matrix transposed;
+  RowType row;
+  PetscCall(fetched.Allocate(owned.cols, count_));
+  if (owned.cols == 0) return PETSC_SUCCESS;
+  PetscCall(transposed.Allocate(owned.cols, owned.rows));
+  CopyTransposed(owned, transposed);
+  PetscCall(row.Create(owned.cols));
+  PetscCall(PetscSFBcastBegin(graph_, row, transposed.data, fetched.data, MPI_REPLACE));
+  return PetscSFBcastEnd(graph_, row, transposed.data, fetched.data, MPI_REPLACE);
+}
+
+PetscErrorCode RowExchange::AddToOwners(ConstView terms, View sums) const
+{
+  RowType row;
+  if (terms.rows == 0) return PETSC_SUCCESS;
+  PetscCall(row.Create(terms.rows));
+  PetscCall(PetscSFReduceBegin(graph_, row, terms.data, sums.data, MPI_SUM));
+  return PetscSFReduceEnd(graph_, row, terms.data, sums.data, MPI_SUM);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,59 @@
+#include "dense/window.hpp"
+
+#include "sys/checks.hpp"
+
+namespace petscsketch {
+namespace {
+
+PetscErrorCode CountShares(const RowWindow &window, Index width, Array<int> &counts)
+{
+  int total = 0;
+  PetscCall(Narrow(window.count * width, total));
+  PetscCall(counts.Allocate(window.layout->size));
+  for (int rank = 0; rank < window.layout->size; ++rank) counts[rank] = int(window.Owned(rank) * width);
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+PetscErrorCode GatherWindow(const RowWindow &window, ConstView local, Matrix &whole)
+{
+  const int size = window.layout->size;
+  Matrix packed, received;
+  Array<int> counts, starts;
+  PetscCall(CountShares(window, local.cols, counts));
+  PetscCall(starts.Allocate(size));
+  for (int rank = 0; rank < size; ++rank) starts[rank] = int(window.Start(rank) * local.cols);
+  PetscCall(packed.Assign(window.Local(local)));
+  PetscCall(received.Allocate(window.count, local.cols));
+  PetscCall(whole.Allocate(window.count, local.cols));
+  PetscCallMPI(MPI_Allgatherv(packed.data, int(packed.rows * packed.cols), MPIU_SCALAR, received.data, counts.data(), starts.data(),
+                              MPIU_SCALAR, window.layout->comm));
+  for (int rank = 0; rank < size; ++rank)
+    Copy(ConstView(received.data + starts[rank], window.Owned(rank), local.cols), whole.Rows(window.Start(rank), window.Owned(rank)));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ScatteredSum::Start(const RowWindow &window, ConstView term, View target)
+{
+  PetscCall(Finish());
+  PetscCall(CountShares(window, term.cols, counts_));
+  PetscCall(packed_.Allocate(term.rows * term.cols));
+  PetscCall(received_.Allocate(std::max<Index>(target.rows, 1), target.cols));
+  for (int rank = 0; rank < window.layout->size; ++rank)
+    Copy(term.Rows(window.Start(rank), window.Owned(rank)),
+         View(packed_.data() + window.Start(rank) * term.cols, window.Owned(rank), term.cols));
+  target_ = target;
+  PetscCallMPI(MPI_Ireduce_scatter(packed_.data(), received_.data, counts_.data(), MPIU_SCALAR, MPIU_SUM, window.layout->comm, &request_));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ScatteredSum::Finish()
+{
+  if (request_ != MPI_REQUEST_NULL) PetscCallMPI(MPI_Wait(&request_, MPI_STATUS_IGNORE));
+  Copy(ConstView(received_.data, target_.rows, target_.cols), target_);
+  target_ = {};
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

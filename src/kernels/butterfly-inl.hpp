@@ -1,0 +1,146 @@
+// Hadamard transforms of a tile: r vectors, whose lanes are independent transforms, so that no butterfly needs a shuffle.
+// Highway includes this file once for each target.
+#if defined(PETSCSKETCH_BUTTERFLY_INL) == defined(HWY_TARGET_TOGGLE)
+  #ifdef PETSCSKETCH_BUTTERFLY_INL
+    #undef PETSCSKETCH_BUTTERFLY_INL
+  #else
+    #define PETSCSKETCH_BUTTERFLY_INL
+  #endif
+
+  #include "kernels/blockplan.hpp"
+
+  #include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace petscsketch::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Tag = hn::CappedTag<Real, 64 / sizeof(Real)>;
+using Vector = hn::Vec<Tag>;
+constexpr Index lanes = Index(hn::MaxLanes(Tag()));
+constexpr Index line = 64 / sizeof(Real);
+
+// The last stages run on this many vectors at a time, which stay in the first-level cache.
+constexpr Index chunk = 256;
+
+// Where vector p of a tile is. The gap after each chunk keeps the long strides of the first stages out of one cache set.
+constexpr Index Slot(Index p)
+{
+  return p + Index(size_t(p) / chunk);
+}
+
+// Hands out pieces of the workspace on cache lines. Without a workspace it only measures.
+class Carver {
+public:
+  explicit Carver(void *workspace) : base_(static_cast<char *>(workspace)), used_(Index(-reinterpret_cast<std::uintptr_t>(workspace) % 64))
+  {
+  }
+
+  template <typename T>
+  T *Take(Index count)
+  {
+    T *piece = base_ ? reinterpret_cast<T *>(base_ + used_) : nullptr;
+    used_ += CeilDiv(count * Index(sizeof(T)), 64) * 64;
+    return piece;
+  }
+  Index Bytes() const { return used_ + 64; }
+
+private:
+  char *base_;
+  Index used_;
+};
+
+template <int radix>
+HWY_INLINE void Butterflies(Vector *v)
+{
+  if constexpr (radix > 1) {
+    Butterflies<radix / 2>(v);
+    Butterflies<radix / 2>(v + radix / 2);
+  #pragma GCC unroll 16
+    for (int i = 0; i < radix / 2; ++i) {
+      const Vector x = v[i], y = v[i + radix / 2];
+      v[i] = hn::Add(x, y);
+      v[i + radix / 2] = hn::Sub(x, y);
+    }
+  }
+}
+
+// Transforms radix vectors that lie the given numbers of reals apart.
+template <int radix>
+HWY_INLINE void Transform(const Real *from, Index from_step, Real *to, Index to_step)
+{
+  Vector v[radix];
+  #pragma GCC unroll 32
+  for (int i = 0; i < radix; ++i) v[i] = hn::Load(Tag(), from + i * from_step);
+  Butterflies<radix>(v);
+  #pragma GCC unroll 32
+  for (int i = 0; i < radix; ++i) hn::Store(v[i], Tag(), to + i * to_step);
+}
+
+// A tile whose vectors lie step reals apart.
+struct Tile {
+  Real *data;
+  Index step;
+
+  Real *operator[](Index p) const { return data + Slot(p) * step; }
+};
+
+// The stages on the bits log2(span) to log2(span * radix) - 1 of the index, in place.
+template <int radix, typename Idle>
+HWY_NOINLINE void Pass(Tile tile, Index r, Index span, Idle &idle)
+{
+  const Index step = Slot(span) * tile.step;
+  for (Index base = 0; base < r; base += span * radix)
+    for (Index p = base; p < base + span; ++p) {
+      idle(radix);
+      Transform<radix>(tile[p], step, tile[p], step);
+    }
+}
+
+// The stages on the bits log2(low) to log2(high) - 1, which are all below or all above the bits of a chunk.
+template <typename Idle>
+void Passes(Tile tile, Index r, Index low, Index high, Idle &idle)
+{
+  for (Index span = low; span < high;) {
+    const Index left = high / span, radix = left == 32 ? 32 : left == 64 ? 8 : std::min<Index>(left, 16);
+    if (radix == 2) Pass<2>(tile, r, span, idle);
+    else if (radix == 4) Pass<4>(tile, r, span, idle);
+    else if (radix == 8) Pass<8>(tile, r, span, idle);
+    else if (radix == 16) Pass<16>(tile, r, span, idle);
+    else Pass<32>(tile, r, span, idle);
+    span *= radix;
+  }
+}
+
+// The stages within the chunk that starts at vector first, into contiguous vectors. idle(n) is called once for each n vectors
+// of each pass, for work that should overlap the arithmetic.
+template <typename Idle>
+HWY_INLINE void TransformChunk(Tile tile, Index r, Index first, Real *result, Idle &idle)
+{
+  if (r < chunk) {
+    for (Index p = 0; p < r; ++p) hn::Store(hn::Load(Tag(), tile[p]), Tag(), result + p * lanes);
+    Passes(Tile{result, lanes}, r, 1, r, idle);
+    return;
+  }
+  const Real *from = tile[first];
+  for (Index p = 0; p < chunk; p += 16) {
+    idle(16);
+    Transform<16>(from + p * tile.step, tile.step, result + p * lanes, lanes);
+  }
+  for (Index p = 0; p < 16; ++p) {
+    idle(16);
+    Transform<16>(result + p * lanes, 16 * lanes, result + p * lanes, 16 * lanes);
+  }
+}
+
+// Into the second-level cache, since the first is busy with a chunk.
+HWY_INLINE void Prefetch(const Real *address)
+{
+  __builtin_prefetch(address, 0, 2);
+}
+
+} // namespace petscsketch::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

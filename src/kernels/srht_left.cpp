@@ -1,0 +1,359 @@
+// Ω a and Ω^T y. The lanes of a tile are columns of the matrix or, where it has too few, consecutive blocks of one column.
+// The next tile's input is prefetched during the butterflies of this one, so that memory and arithmetic overlap.
+#include "kernels/simd.hpp"
+#include "kernels/srht.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/srht_left.cpp"
+#include <hwy/foreach_target.h>
+
+#include "kernels/butterfly-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace petscsketch::HWY_NAMESPACE {
+namespace {
+
+using BitsTag = hn::RebindToUnsigned<Tag>;
+using Bits = hn::TFromD<BitsTag>;
+
+// Reads signs off a table that has, for each 32 of them, one word in every lane.
+class SignReader {
+public:
+  explicit SignReader(const Bits *table) : next_(table), bits_(hn::Zero(BitsTag())) {}
+
+  // Due before every 32nd sign.
+  HWY_INLINE void Refill()
+  {
+    bits_ = hn::Load(BitsTag(), next_);
+    next_ += lanes;
+  }
+  HWY_INLINE Vector Apply(Vector v)
+  {
+    const Vector sign = hn::BitCast(Tag(), hn::ShiftLeft<8 * sizeof(Bits) - 1>(bits_));
+    bits_ = hn::ShiftRight<1>(bits_);
+    return hn::Xor(v, sign);
+  }
+
+private:
+  const Bits *next_;
+  hn::Vec<BitsTag> bits_;
+};
+
+// Each round rotates the bits of (vector, lane) by one place.
+HWY_INLINE void TransposeSquare([[maybe_unused]] Vector *v)
+{
+#if HWY_TARGET != HWY_SCALAR
+  #pragma GCC unroll 4
+  for (int round = 1; round < lanes; round *= 2) {
+    Vector w[lanes];
+  #pragma GCC unroll 8
+    for (int i = 0; i < lanes / 2; ++i) {
+      w[i] = hn::ConcatEven(Tag(), v[2 * i + 1], v[2 * i]);
+      w[i + lanes / 2] = hn::ConcatOdd(Tag(), v[2 * i + 1], v[2 * i]);
+    }
+  #pragma GCC unroll 16
+    for (int i = 0; i < lanes; ++i) v[i] = w[i];
+  }
+#endif
+}
+
+// A sweep over the blocks. Columns are counted in parts: column c is part c % parts of column c / parts of the matrix.
+struct Sweep {
+  Index column;
+  Index width; // columns, or 0 if the lanes are blocks of one column
+
+  Index Column(Index lane) const { return width ? column + lane : column; }
+  Index Block(Index block, Index lane) const { return width ? block : block + lane; }
+  bool Uses(Index lane) const { return !width || lane < width; }
+  Index BlockStep() const { return width ? 1 : lanes; }
+  Index End() const { return column + std::max<Index>(width, 1); }
+};
+
+// Whichever arrangement of the columns from this one on takes fewer tiles.
+Sweep PlanSweep(Index column, Index columns, const BlockRange &range)
+{
+  const Index width = std::min(lanes, columns - column), blocks = range.End() - range.Begin();
+  return {column, width * CeilDiv(blocks, lanes) < blocks ? 0 : width};
+}
+
+template <typename T>
+T *PartOf(MatrixView<T> a, Index column)
+{
+  return a.Column(column / parts) + column % parts;
+}
+
+// The place of a lane's block in the matrix, if the kernel can use it where it is: whole, and contiguous.
+template <typename T>
+T *InPlace(MatrixView<T> a, const BlockRange &range, const Sweep &sweep, Index block, Index lane)
+{
+  const Index b = sweep.Block(block, lane);
+  const bool whole = parts == 1 && range.r >= lanes && sweep.Uses(lane) && range.High(b) - range.Low(b) == range.r;
+  return whole && sweep.Column(lane) < a.cols ? a.Column(sweep.Column(lane)) + range.Offset(b) : nullptr;
+}
+
+// Fetches the input of the next tile evenly over the passes of this one: the load, one across chunks and two within them.
+struct Prefetcher {
+  static constexpr Index passes = 4;
+  const Real *sources[lanes];
+  Index done = 0;
+  Index size = 0;
+  Index credit = 0;
+
+  HWY_INLINE void operator()(Index vectors)
+  {
+    for (credit += vectors; credit >= passes * line && done < size; credit -= passes * line, done += line)
+#pragma GCC unroll 16
+      for (const Real *source : sources) Prefetch(source + done);
+  }
+};
+
+class Kernel {
+public:
+  Kernel(const BlockPlan &plan, void *workspace) : plan_(plan), padded_(std::max(plan.r, lanes)), carver_(workspace)
+  {
+    tile_ = {carver_.Take<Real>(Slot(plan.r) * lanes), lanes};
+    chunk_ = carver_.Take<Real>(chunk * lanes);
+    samples_ = carver_.Take<Real>(plan.l * lanes);
+    words_ = carver_.Take<std::uint32_t>(std::max(plan.InputWords(), plan.OutputWords()));
+    input_signs_ = carver_.Take<Bits>(plan.InputWords() * lanes);
+    output_signs_ = carver_.Take<Bits>(plan.OutputWords() * lanes);
+    staging_ = carver_.Take<Real>((padded_ + line) * lanes);
+  }
+
+  Index Bytes() const { return carver_.Bytes(); }
+
+  void Left(const BlockRange &range, ConstRealView a, RealView out)
+  {
+    for (Sweep sweep = PlanSweep(0, parts * a.cols, range); sweep.column < parts * a.cols;) {
+      const Sweep following = PlanSweep(sweep.End(), parts * a.cols, range);
+      std::fill_n(samples_, plan_.l * lanes, Real(0));
+      for (Index block = range.Begin(); block < range.End(); block += sweep.BlockStep()) {
+        const Index next = block + sweep.BlockStep();
+        Prefetcher ahead = next < range.End() ? Ahead(a, range, sweep, next) : Ahead(a, range, following, range.Begin());
+        DrawSigns(sweep, block);
+        LoadTile(a, range, sweep, block, ahead);
+        Passes(tile_, plan_.r, chunk, plan_.r, ahead);
+        AddSamples(ahead);
+      }
+      WriteSamples(sweep, out);
+      sweep = following;
+    }
+  }
+
+  void LeftTranspose(const BlockRange &range, ConstRealView y, RealView out)
+  {
+    Prefetcher none{};
+    for (Index column = 0; column < parts * y.cols;) {
+      const Sweep sweep = PlanSweep(column, parts * y.cols, range);
+      ReadSamples(sweep, y);
+      for (Index block = range.Begin(); block < range.End(); block += sweep.BlockStep()) {
+        DrawSigns(sweep, block);
+        SpreadSamples();
+        Passes(tile_, plan_.r, 1, std::min(plan_.r, chunk), none);
+        Passes(tile_, plan_.r, chunk, plan_.r, none);
+        StoreTile(out, range, sweep, block);
+      }
+      column = sweep.End();
+    }
+  }
+
+private:
+  Real *Staging(Index lane) const { return staging_ + lane * (padded_ + line); }
+
+  Prefetcher Ahead(ConstRealView a, const BlockRange &range, const Sweep &sweep, Index block) const
+  {
+    Prefetcher ahead{};
+    for (Index lane = 0; lane < lanes; ++lane) {
+      const Real *source = InPlace(a, range, sweep, block, lane);
+      if (source) ahead.size = plan_.r;
+      ahead.sources[lane] = source ? source : tile_.data;
+    }
+    return ahead;
+  }
+
+  void DrawSigns(const Sweep &sweep, Index block)
+  {
+    const auto spread = [&](Index lane, Index count, Bits *table) HWY_ATTR {
+      if (sweep.width)
+        for (Index w = 0; w < count; ++w) hn::Store(hn::Set(BitsTag(), words_[w]), BitsTag(), table + w * lanes);
+      else
+        for (Index w = 0; w < count; ++w) table[w * lanes + lane] = words_[w];
+    };
+    for (Index lane = 0; lane < sweep.BlockStep(); ++lane) {
+      plan_.InputSigns(block + lane, words_);
+      spread(lane, plan_.InputWords(), input_signs_);
+      plan_.OutputSigns(block + lane, words_);
+      spread(lane, plan_.OutputWords(), output_signs_);
+    }
+  }
+
+  // A lane's block, copied and filled up with zeros if need be.
+  const Real *Source(ConstRealView a, const BlockRange &range, const Sweep &sweep, Index block, Index lane) const
+  {
+    if (const Real *source = InPlace(a, range, sweep, block, lane)) return source;
+    Real *copy = Staging(lane);
+    const Index b = sweep.Block(block, lane), low = range.Low(b), high = sweep.Uses(lane) ? range.High(b) : low;
+    std::fill(copy, copy + low, Real(0));
+    if (high > low) {
+      const Real *from = PartOf(a, sweep.Column(lane)) + (range.Offset(b) + low) * parts;
+      for (Index i = 0; i < high - low; ++i) copy[low + i] = from[i * parts];
+    }
+    std::fill(copy + high, copy + padded_, Real(0));
+    return copy;
+  }
+
+  // tile = Π D a
+  HWY_NOINLINE void LoadTile(ConstRealView a, const BlockRange &range, const Sweep &sweep, Index block, Prefetcher &ahead) const
+  {
+    const Real *sources[lanes];
+    for (Index lane = 0; lane < lanes; ++lane) sources[lane] = Source(a, range, sweep, block, lane);
+    const Tile tile{tile_.data, lanes};
+    const std::uint32_t *column = plan_.column;
+    const Index r = plan_.r;
+    SignReader signs(input_signs_);
+    for (Index i = 0; i < r; i += lanes) {
+      if (i % 32 == 0) signs.Refill();
+      ahead(lanes);
+      if (i + 3 * lanes <= r)
+        for (int k = 0; k < lanes; ++k) __builtin_prefetch(tile[column[i + 2 * lanes + k]], 1);
+      Vector v[lanes];
+#pragma GCC unroll 16
+      for (int lane = 0; lane < lanes; ++lane) v[lane] = hn::LoadU(Tag(), sources[lane] + i);
+      TransposeSquare(v);
+#pragma GCC unroll 16
+      for (int k = 0; k < lanes; ++k)
+        if (k < r) hn::Store(signs.Apply(v[k]), Tag(), tile[column[i + k]]);
+    }
+  }
+
+  // Ends the transform, and samples += D~ R tile.
+  HWY_NOINLINE void AddSamples(Prefetcher &ahead) const
+  {
+    const BlockPlan plan = plan_;
+    Real *const samples = samples_, *const result = chunk_;
+    SignReader signs(output_signs_);
+    for (Index t = 0; t < plan.l;) {
+      const Index first = plan.rows[t] / chunk * chunk;
+      TransformChunk(Tile{tile_.data, lanes}, plan.r, first, result, ahead);
+      for (; t < plan.l && plan.rows[t] < first + chunk; ++t) {
+        if (t % 32 == 0) signs.Refill();
+        const Vector sample = signs.Apply(hn::Load(Tag(), result + (plan.rows[t] - first) * lanes));
+        hn::Store(hn::Add(hn::Load(Tag(), samples + t * lanes), sample), Tag(), samples + t * lanes);
+      }
+    }
+  }
+
+  void WriteSamples(const Sweep &sweep, RealView out) const
+  {
+    for (Index column = sweep.column; column < sweep.End(); ++column) {
+      Real *to = PartOf(out, column);
+      for (Index t = 0; t < plan_.l; ++t) {
+        const Real *sample = samples_ + t * lanes;
+        const Real value = sweep.width ? sample[column - sweep.column] : hn::GetLane(hn::SumOfLanes(Tag(), hn::Load(Tag(), sample)));
+        to[plan_.order[t] * parts] = plan_.scale * value;
+      }
+    }
+  }
+
+  void ReadSamples(const Sweep &sweep, ConstRealView y) const
+  {
+    for (Index lane = 0; lane < lanes; ++lane) {
+      const Real *from = sweep.Uses(lane) ? PartOf(y, sweep.Column(lane)) : nullptr;
+      for (Index t = 0; t < plan_.l; ++t) samples_[t * lanes + lane] = from ? plan_.scale * from[plan_.order[t] * parts] : 0;
+    }
+  }
+
+  // tile = R^T D~ samples
+  void SpreadSamples() const
+  {
+    std::fill_n(tile_.data, Slot(plan_.r) * lanes, Real(0));
+    SignReader signs(output_signs_);
+    for (Index t = 0; t < plan_.l; ++t) {
+      if (t % 32 == 0) signs.Refill();
+      Real *to = tile_[plan_.rows[t]];
+      hn::Store(hn::Add(hn::Load(Tag(), to), signs.Apply(hn::Load(Tag(), samples_ + t * lanes))), Tag(), to);
+    }
+  }
+
+  // out = D Π^T tile
+  void StoreTile(RealView out, const BlockRange &range, const Sweep &sweep, Index block) const
+  {
+    Real *targets[lanes];
+    for (Index lane = 0; lane < lanes; ++lane) {
+      Real *target = InPlace(out, range, sweep, block, lane);
+      targets[lane] = target ? target : Staging(lane);
+    }
+    SignReader signs(input_signs_);
+    for (Index i = 0; i < plan_.r; i += lanes) {
+      if (i % 32 == 0) signs.Refill();
+      Vector v[lanes];
+#pragma GCC unroll 16
+      for (int k = 0; k < lanes; ++k) v[k] = k < plan_.r ? signs.Apply(hn::Load(Tag(), tile_[plan_.column[i + k]])) : hn::Zero(Tag());
+      TransposeSquare(v);
+#pragma GCC unroll 16
+      for (int lane = 0; lane < lanes; ++lane) hn::StoreU(v[lane], Tag(), targets[lane] + i);
+    }
+    for (Index lane = 0; lane < lanes; ++lane) {
+      if (targets[lane] != Staging(lane) || !sweep.Uses(lane)) continue;
+      const Index b = sweep.Block(block, lane);
+      for (Index i = range.Low(b); i < range.High(b); ++i)
+        PartOf(out, sweep.Column(lane))[(range.Offset(b) + i) * parts] = targets[lane][i];
+    }
+  }
+
+  const BlockPlan &plan_;
+  Index padded_;
+  Carver carver_;
+  Tile tile_{};
+  Real *chunk_;
+  Real *samples_;
+  std::uint32_t *words_;
+  Bits *input_signs_;
+  Bits *output_signs_;
+  Real *staging_;
+};
+
+} // namespace
+
+Index LeftWorkspace(const BlockPlan &plan)
+{
+  return Kernel(plan, nullptr).Bytes();
+}
+
+void Left(const BlockPlan &plan, Index first, ConstRealView a, RealView out, void *workspace)
+{
+  Kernel(plan, workspace).Left({first, a.rows / parts, plan.r}, a, out);
+}
+
+void LeftTranspose(const BlockPlan &plan, Index first, ConstRealView y, RealView out, void *workspace)
+{
+  Kernel(plan, workspace).LeftTranspose({first, out.rows / parts, plan.r}, y, out);
+}
+
+} // namespace petscsketch::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace petscsketch {
+
+HWY_EXPORT(LeftWorkspace);
+HWY_EXPORT(Left);
+HWY_EXPORT(LeftTranspose);
+
+Index SrhtLeftWorkspace(const BlockPlan &plan)
+{
+  return HWY_DYNAMIC_DISPATCH(LeftWorkspace)(plan);
+}
+
+void SrhtLeft(const BlockPlan &plan, Index first, ConstRealView a, RealView out, void *workspace)
+{
+  HWY_DYNAMIC_DISPATCH(Left)(plan, first, a, out, workspace);
+}
+
+void SrhtLeftTranspose(const BlockPlan &plan, Index first, ConstRealView y, RealView out, void *workspace)
+{
+  HWY_DYNAMIC_DISPATCH(LeftTranspose)(plan, first, y, out, workspace);
+}
+
+} // namespace petscsketch
+#endif

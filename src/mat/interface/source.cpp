@@ -1,0 +1,95 @@
+#include "mat/interface/source.hpp"
+
+#include "dense/access.hpp"
+#include "kernels/random.hpp"
+#include "mat/impls/types.hpp"
+#include "mat/interface/sketchmat.hpp"
+
+#include <petsc/private/petscimpl.h>
+#include <petscsketchmat.h>
+
+namespace petscsketch {
+
+PetscErrorCode SketchSource::CreatePrototype()
+{
+  if (!prototype_) {
+    PetscCall(PetscSketchInitializePackage());
+    PetscCall(MatCreate(CommOf(owner_), prototype_.out()));
+    PetscCall(MatSetType(prototype_, MATBLOCKSRHT));
+  }
+  // The owner's prefix and options database may have changed since.
+  PetscCall(PetscObjectSetOptions(AsObject(prototype_.get()), owner_->options));
+  PetscCall(PetscObjectSetOptionsPrefix(AsObject(prototype_.get()), owner_->prefix));
+  return PetscObjectAppendOptionsPrefix(AsObject(prototype_.get()), infix_);
+}
+
+PetscErrorCode SketchSource::GetPrototype(Mat *S)
+{
+  PetscCall(CreatePrototype());
+  type_chosen_ = true;
+  *S = prototype_;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SketchSource::SetType(MatType type)
+{
+  PetscBool same = PETSC_FALSE;
+  SketchMat *context = nullptr;
+  PetscCall(PetscObjectTypeCompare(AsObject(prototype_.get()), type, &same));
+  if (same) return PETSC_SUCCESS;
+  PetscCall(FindSketchMat(prototype_, context));
+  const PetscInt64 seed = context ? context->seed : 0;
+  PetscCall(MatSetType(prototype_, type));
+  PetscCall(MatSketchSetSeed(prototype_, seed));
+  return reads_options_ ? MatSetFromOptions(prototype_) : PetscErrorCode(PETSC_SUCCESS);
+}
+
+PetscErrorCode SketchSource::SetFromOptions()
+{
+  char type[64] = "";
+  PetscBool given = PETSC_FALSE;
+  PetscCall(CreatePrototype());
+  PetscCall(PetscOptionsGetString(owner_->options, AsObject(prototype_.get())->prefix, "-mat_type", type, sizeof(type), &given));
+  if (given) PetscCall(SetType(type));
+  type_chosen_ = type_chosen_ || given;
+  reads_options_ = true;
+  return MatSetFromOptions(prototype_);
+}
+
+PetscErrorCode SketchSource::Prepare(Mat A)
+{
+  SketchMat *context = nullptr;
+  PetscCall(CreatePrototype());
+  if (!type_chosen_) PetscCall(SetType(A && IsAij(A) ? MATSPARSESIGN : MATBLOCKSRHT));
+  return GetSketchMat(prototype_, context);
+}
+
+PetscErrorCode SketchSource::Draw(Index l, Index n, unsigned stream, std::unique_ptr<Sketch> &sketch)
+{
+  if (l >= n) return CreateIdentitySketch(n, sketch);
+  SketchMat *context = nullptr;
+  PetscCall(GetSketchMat(prototype_, context));
+  PetscCall(context->sketch->Clone(sketch));
+  return sketch->SetUp(l, n, DeriveSeed(std::uint64_t(context->seed), stream));
+}
+
+PetscErrorCode SketchSource::DrawGaussian(Index l, Index n, unsigned stream, std::unique_ptr<Sketch> &sketch)
+{
+  SketchMat *context = nullptr;
+  PetscCall(GetSketchMat(prototype_, context));
+  PetscCall(NewGaussian(sketch));
+  return sketch->SetUp(l, n, DeriveSeed(std::uint64_t(context->seed), stream));
+}
+
+PetscErrorCode SketchSource::Describe(PetscViewer ascii)
+{
+  SketchMat *context = nullptr;
+  PetscCall(CreatePrototype());
+  PetscCall(GetSketchMat(prototype_, context));
+  PetscCall(PetscViewerASCIIPrintf(ascii, "sketch: %s, seed %" PetscInt64_FMT "\n", context->sketch->Type(), context->seed));
+  PetscCall(PetscViewerASCIIPushTab(ascii));
+  PetscCall(context->sketch->Describe(ascii));
+  return PetscViewerASCIIPopTab(ascii);
+}
+
+} // namespace petscsketch
