@@ -25,6 +25,14 @@ Fields FieldsOf(std::string_view line, char separator)
   return fields;
 }
 
+// In ASCII or in the full width of East Asian keyboards, U+FF10 to U+FF19.
+bool HasDigit(std::string_view text)
+{
+  for (size_t k = 0; k < text.size(); ++k)
+    if (IsDigit(text[k]) || (text.substr(k, 3) >= "\xEF\xBC\x90" && text.substr(k, 3) <= "\xEF\xBC\x99")) return true;
+  return false;
+}
+
 // A number, a missing value, or a number with marks around it such as (3), $5 or 12%.
 bool LooksLikeData(std::string_view field)
 {
@@ -33,7 +41,7 @@ bool LooksLikeData(std::string_view field)
   if (ParseCell(field) || std::find(missing.begin(), missing.end(), lower) != missing.end()) return true;
   if (StartsWith(field, "#") && (field.back() == '!' || field.back() == '?')) return true;
   const auto is_letter = [](char c) { return 'a' <= c && c <= 'z'; };
-  return std::any_of(lower.begin(), lower.end(), IsDigit) && std::none_of(lower.begin(), lower.end(), is_letter);
+  return HasDigit(field) && std::none_of(lower.begin(), lower.end(), is_letter);
 }
 
 bool AllNumbers(const Fields &fields, size_t first)
@@ -82,9 +90,10 @@ std::optional<Dialect> AsFirstRow(std::string_view line, const std::vector<Line>
   for (const char separator : separators) {
     const Fields fields = FieldsOf(line, separator);
     const Dialect dialect = dialect_of(separator, fields);
-    // A lone field with a comma in it is two fields, unless the separator is there to show otherwise.
-    const bool separated = separator == ' ' || line.find(separator) != std::string_view::npos;
-    if (separated && AllNumbers(fields, dialect.row_names ? 1 : 0) && (fields.size() > 1 || separator != '\t')) return dialect;
+    // A line such as 1,5 is two fields, and not one with a decimal comma.
+    const bool separated = fields.size() > 1 || (separator == ' ' ? line.find(',') == std::string_view::npos
+                                                                  : separator != '\t' && line.find(separator) != std::string_view::npos);
+    if (separated && AllNumbers(fields, dialect.row_names ? 1 : 0)) return dialect;
   }
   const char separator = LikelySeparator(line);
   const Fields fields = FieldsOf(line, separator);
@@ -107,6 +116,9 @@ void CheckTitles(const std::vector<Line> &titles, const Dialect &dialect)
     const Fields fields = FieldsOf(title.text, dialect.separator);
     const auto data = size_t(std::count_if(fields.begin(), fields.end(), LooksLikeData));
     if (data > 0 && (fields.size() == dialect.fields || 2 * data > fields.size())) RefuseMixedLine(title, fields);
+    // In a single column, a cell such as "about 1.5" has no neighbours to show that it is one.
+    const bool next_to_rows = title.number + 1 == dialect.first_line;
+    if (dialect.fields == 1 && next_to_rows && std::any_of(fields.begin(), fields.end(), LooksLikeData)) RefuseMixedLine(title, fields);
   }
 }
 
@@ -131,6 +143,11 @@ std::optional<double> ParseCell(std::string_view field)
   return ParseNumber(text);
 }
 
+bool IsEmptyRow(std::string_view line)
+{
+  return line.find_first_not_of(" \t,;\"") == std::string_view::npos;
+}
+
 Dialect FindDialect(Bytes &bytes)
 {
   Lines lines(bytes);
@@ -138,10 +155,11 @@ Dialect FindDialect(Bytes &bytes)
   size_t title_bytes = 0;
   for (std::string_view line; titles.size() <= most_title_lines && title_bytes < size_t(1) << 28 && lines.Next(line);) {
     line = WithoutComment(line);
-    if (line.find_first_not_of(" \t,;\"") == std::string_view::npos) continue;
+    // Excel's hint at the separator is no header.
+    if (IsEmptyRow(line) || (line.size() == 5 && StartsWith(line, "sep="))) continue;
     if (std::optional<Dialect> dialect = AsFirstRow(line, titles)) {
-      CheckTitles(titles, *dialect);
       dialect->first_line = lines.number();
+      CheckTitles(titles, *dialect);
       if (!titles.empty() && titles.back().number + 1 == lines.number())
         dialect->header_fields = FieldsOf(titles.back().text, dialect->separator).size();
       return *dialect;

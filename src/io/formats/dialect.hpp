@@ -16,6 +16,9 @@ struct Dialect {
 
 Dialect FindDialect(Bytes &bytes);
 
+// Spreadsheets write an empty row as bare separators.
+bool IsEmptyRow(std::string_view line);
+
 // As ParseNumber(), but the decimal mark may also be a comma between digits.
 std::optional<double> ParseCell(std::string_view field);
 

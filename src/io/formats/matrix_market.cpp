@@ -16,7 +16,8 @@ std::vector<std::string> FindBanner(Lines &lines, SkippedLines &skipped)
     std::vector<std::string_view> words;
     const std::string lower = Lowercase(line.substr(0, 1024));
     Split(lower, ' ', words);
-    if (!words.empty() && (words[0] == "%%matrixmarket" || words[0] == "%matrixmarket")) return {words.begin(), words.end()};
+    // Even a damaged banner counts, or the entries would pass for a table of three columns.
+    if (!words.empty() && words[0].find("%matrixmarket") != std::string_view::npos) return {words.begin(), words.end()};
     if (!Trim(WithoutComment(line)).empty()) break;
   }
   return {};

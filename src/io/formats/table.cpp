@@ -72,10 +72,9 @@ public:
 private:
   size_t FirstColumn() const { return dialect_.row_names ? 1 : 0; }
 
-  // Spreadsheets write an empty row as bare separators.
   bool IsRow(const Lines &lines, std::string_view line) const
   {
-    return lines.number() >= dialect_.first_line && WithoutComment(line).find_first_not_of(" \t,;\"") != std::string_view::npos;
+    return lines.number() >= dialect_.first_line && !IsEmptyRow(WithoutComment(line));
   }
 
   void ParseRow(const Lines &lines, std::string_view line)
@@ -125,9 +124,11 @@ private:
     if (unusual.line > 0 && !unusual.surely_decimal)
       Refuse("line ", unusual.line, ": ", unusual.example,
              " may have a decimal mark or a thousands mark; save the table with commas between the fields and decimal points");
-    if (dialect_.separator == ',' && dialect_.fields == 2 && dialect_.header_fields == 1 && point_.line == 0 && !signed_after_first_)
-      Refuse("line ", dialect_.first_line, ": under a header of one name, this may be one column with decimal commas or two columns; ",
-             "use decimal points, or start the header with #");
+    const bool could_be_one_column = dialect_.separator == ',' && dialect_.fields == 2 && point_.line == 0 && !signed_after_first_;
+    const bool could_be_two_columns = dialect_.separator == ';' && dialect_.fields == 1 && comma_.line > 0;
+    if ((could_be_one_column && dialect_.header_fields == 1) || could_be_two_columns)
+      Refuse("line ", dialect_.first_line, ": this may be one column with decimal commas or two columns; use decimal points, or ",
+             could_be_two_columns ? "remove the semicolons" : "start the line above with #");
   }
 
   void CheckFirstRow() const
