@@ -2,7 +2,9 @@
 #ifndef PETSCSKETCH_H
 #define PETSCSKETCH_H
 
+#include <petscsketchbv.h>
 #include <petscsketchkernel.h>
+#include <petscsketchksp.h>
 #include <petscsketchlra.h>
 #include <petscsketchmat.h>
 #include <petscsketchsys.h>

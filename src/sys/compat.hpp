@@ -41,4 +41,30 @@ bool IsUnset(T value)
   return value == static_cast<T>(PETSC_DEFAULT) || value == static_cast<T>(PETSC_DETERMINE);
 }
 
+// KSP_CONVERGED_RTOL_NORMAL, to which 3.24 added _EQUATIONS.
+constexpr int converged_normal_equations = 1;
+
+// The row layout and the leading dimension of a BV. As templates, they need SLEPc's private header only where they are used.
+template <typename Basis>
+PetscLayout BasisRows(Basis V)
+{
+#if PETSC_VERSION_LT(3, 21, 0)
+  PetscLayout rows = nullptr;
+  (void)VecGetLayout(V->t, &rows);
+  return rows;
+#else
+  return V->map;
+#endif
+}
+
+template <typename Basis>
+PetscInt BasisLeadingDimension(Basis V)
+{
+#if PETSC_VERSION_LT(3, 20, 0)
+  return V->n;
+#else
+  return V->ld;
+#endif
+}
+
 } // namespace petscsketch

@@ -30,6 +30,8 @@ PetscErrorCode PetscSketchInitializePackage(void)
   PetscCall(PetscClassIdRegister("Sketch", &classid));
   PetscCall(RegisterEvents(classid));
   PetscCall(RegisterMatTypes());
+  PetscCall(RegisterKSPTypes());
+  PetscCall(RegisterPCTypes());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,5 +6,7 @@
 namespace petscsketch {
 
 PetscErrorCode RegisterMatTypes();
+PetscErrorCode RegisterKSPTypes();
+PetscErrorCode RegisterPCTypes();
 
 } // namespace petscsketch

@@ -1,0 +1,39 @@
+#include "bv/access.hpp"
+
+namespace petscsketch {
+
+PetscErrorCode CheckBasis(BV V, const char *name)
+{
+  PetscCall(CheckObject(V, BV_CLASSID, name));
+  PetscCheck(V->m > 0 && AsObject(V)->type_name && !V->ops->create, CommOf(V), PETSC_ERR_ARG_WRONGSTATE,
+             "%s is not set up; call BVSetSizes() and BVSetFromOptions() first", name);
+  PetscCheck(V->ops->getarray, CommOf(V), PETSC_ERR_SUP, "%s is of type %s, which does not store its columns", name,
+             AsObject(V)->type_name);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckPlainBasis(BV V)
+{
+  PetscCall(CheckBasis(V, "V"));
+  PetscCheck(!V->matrix, CommOf(V), PETSC_ERR_SUP, "Sketched orthogonalization needs the standard inner product; use BVOrthogonalize()");
+  PetscCheck(!V->nc, CommOf(V), PETSC_ERR_SUP, "Sketched orthogonalization takes no constraints; make them leading columns");
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode GetSketchOfBasis(BV V, Mat S, SketchMat *&sketch)
+{
+  PetscCall(GetSketchMat(S, sketch));
+  PetscCall(CheckSameComm(AsObject(S), "the sketch", AsObject(V), "V"));
+  PetscCall(GetDrawnSketchMat(S, sketch));
+  return CheckSameLayout(CommOf(V), ColumnLayout(S), "columns of the sketch", BasisRows(V), "rows of V");
+}
+
+PetscErrorCode CheckSketchedBasis(BV V, Mat S, BV SV)
+{
+  PetscCall(CheckBasis(SV, "SV"));
+  PetscCheck(V != SV, CommOf(V), PETSC_ERR_ARG_IDN, "V and SV must be different objects");
+  PetscCall(CheckSameComm(AsObject(SV), "SV", AsObject(V), "V"));
+  return CheckSameLayout(CommOf(V), RowLayout(S), "rows of the sketch", BasisRows(SV), "rows of SV");
+}
+
+} // namespace petscsketch

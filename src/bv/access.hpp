@@ -1,0 +1,51 @@
+// The local entries of a BV, and the argument checks that the BV functions share.
+#pragma once
+
+#include "dense/access.hpp"
+#include "mat/interface/sketchmat.hpp"
+
+#include <slepc/private/bvimpl.h>
+
+namespace petscsketch {
+
+// All columns but the constraints, for as long as it lives. Scalar is const for reading.
+template <typename Scalar>
+class BasisAccess : public MatrixView<Scalar> {
+public:
+  BasisAccess() = default;
+  BasisAccess(const BasisAccess &) = delete;
+  BasisAccess &operator=(const BasisAccess &) = delete;
+  ~BasisAccess()
+  {
+    if (!basis_) return;
+    if constexpr (std::is_const_v<Scalar>) (void)BVRestoreArrayRead(basis_, &array_);
+    else (void)BVRestoreArray(basis_, &array_);
+  }
+
+  PetscErrorCode Open(BV V)
+  {
+    if constexpr (std::is_const_v<Scalar>) PetscCall(BVGetArrayRead(V, &array_));
+    else PetscCall(BVGetArray(V, &array_));
+    basis_ = V;
+    MatrixView<Scalar>::operator=(MatrixView<Scalar>(array_, V->n, V->nc + V->m, BasisLeadingDimension(V)).Columns(V->nc, V->m));
+    return PETSC_SUCCESS;
+  }
+
+private:
+  BV basis_ = nullptr;
+  Scalar *array_ = nullptr;
+};
+
+// That V has sizes and stores its columns.
+PetscErrorCode CheckBasis(BV V, const char *name);
+
+// That V has the standard inner product and no constraints.
+PetscErrorCode CheckPlainBasis(BV V);
+
+// The sketch in S, which must fit V. Collective.
+PetscErrorCode GetSketchOfBasis(BV V, Mat S, SketchMat *&sketch);
+
+// That SV can hold S V.
+PetscErrorCode CheckSketchedBasis(BV V, Mat S, BV SV);
+
+} // namespace petscsketch
