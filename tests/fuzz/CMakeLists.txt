@@ -1,6 +1,10 @@
 # A libFuzzer program for each parser. docs/formats.md shows how to run them.
 option(PETSCSKETCH_FUZZ "Build the fuzzers of the file parsers; needs Clang" OFF)
 if(NOT PETSCSKETCH_FUZZ)
+  # Compiled and linted all the same, so that it keeps up with the parsers.
+  add_library(fuzz_unlinked OBJECT fuzz.cpp)
+  target_include_directories(fuzz_unlinked PRIVATE ${PROJECT_SOURCE_DIR}/src)
+  target_compile_definitions(fuzz_unlinked PRIVATE PARSER="table")
   return()
 endif()
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "Clang")

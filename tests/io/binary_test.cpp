@@ -36,7 +36,7 @@ TEST(Npy, HasBothOrdersHalfPrecisionAndComplexNumbers)
 
 TEST(Npy, RowsAndColumnsMayBeLongerThanABlock)
 {
-  I32 values(2 * 70001);
+  I32 values(140002);
   std::iota(values.begin(), values.end(), 0);
   const Rows wide = Parse(Npy(">i4", "2, 70001", Packed(values)));
   for (size_t k = 0; k < values.size(); ++k) ASSERT_EQ(wide[k / 70001][k % 70001], double(k));

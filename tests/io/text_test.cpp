@@ -14,8 +14,7 @@ TEST(Table, EverySpellingGivesTheSameMatrix)
                                        "  1.5   -2\t300\n  4 .25 +6",
                                        "1.5\t-2\t300\t\r4\t0.25\t6\t\r",
                                        "1.5,\t-2,\t300\n4,\t0.25,\t6\n",
-                                       "\xEF\xBB\xBF"
-                                       "1.5, -2, 300,\r\n\r\n4, 0.25, 6,\r\n,,,\r\n",
+                                       "\uFEFF1.5, -2, 300,\r\n\r\n4, 0.25, 6,\r\n,,,\r\n",
                                        Utf16(u"\uFEFF\u00E9,\u03B2,\U0001F600\r\n1.5,\u22122,300\r\n4,0.25,6\r\n", false),
                                        Utf16(u"\uFEFF1.5 -2 300\n4 0.25 6\n", true),
                                        Utf16(u"1.5 -2 300\n4 0.25 6\n", false),
