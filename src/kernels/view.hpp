@@ -1,6 +1,7 @@
 // A column-major matrix that someone else owns.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <type_traits>
 

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstdarg>
 #include <cstdio>
+#include <cstring>
 
 namespace petscsketch {
 
@@ -46,6 +47,22 @@ PetscErrorCode CheckSameReal(MPI_Comm comm, PetscReal value, const char *what)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode CheckSameScalar(MPI_Comm comm, PetscScalar value, const char *what)
+{
+  PetscCall(CheckSameReal(comm, PetscRealPart(value), what));
+  if (PetscDefined(USE_COMPLEX)) PetscCall(CheckSameReal(comm, PetscImaginaryPart(value), what));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckSameText(MPI_Comm comm, const char *text, const char *what)
+{
+  std::array<char, 128> first{};
+  (void)std::snprintf(first.data(), first.size(), "%s", text);
+  PetscCallMPI(MPI_Bcast(first.data(), int(first.size()), MPI_CHAR, 0, comm));
+  return CheckAll(comm, std::strncmp(first.data(), text, first.size() - 1) == 0, PETSC_ERR_ARG_WRONG,
+                  "%s differs between ranks, %s against %s; give the same on all", what, first.data(), text);
+}
+
 PetscErrorCode SetUpLayout(PetscLayout layout, const char *what)
 {
   if (layout->setupcalled) return PETSC_SUCCESS;
@@ -65,6 +82,14 @@ PetscErrorCode SetUpLayout(PetscLayout layout, const char *what)
   PetscInt total = 0;
   PetscCall(Narrow(sums[0], total));
   return PetscLayoutSetUp(layout);
+}
+
+PetscErrorCode CreateLayout(MPI_Comm comm, PetscInt local, PetscInt global, const char *what, LayoutHandle &layout)
+{
+  PetscCall(PetscLayoutCreate(comm, layout.out()));
+  layout.get()->n = local;
+  layout.get()->N = global;
+  return SetUpLayout(layout, what);
 }
 
 PetscErrorCode CheckPointer(const void *pointer, const char *what)

@@ -11,9 +11,12 @@ PetscErrorCode CheckAll(MPI_Comm comm, bool ok, PetscErrorCode code, const char 
 // That all ranks give the same value; what names it, as in "The seed". One reduction.
 PetscErrorCode CheckSameInteger(MPI_Comm comm, PetscInt64 value, const char *what);
 PetscErrorCode CheckSameReal(MPI_Comm comm, PetscReal value, const char *what);
+PetscErrorCode CheckSameScalar(MPI_Comm comm, PetscScalar value, const char *what);
+PetscErrorCode CheckSameText(MPI_Comm comm, const char *text, const char *what);
 
 // PetscLayoutSetUp(), after checking that the ranks agree on the sizes; what is a plural, as in "rows of the sketch".
 PetscErrorCode SetUpLayout(PetscLayout layout, const char *what);
+PetscErrorCode CreateLayout(MPI_Comm comm, PetscInt local, PetscInt global, const char *what, LayoutHandle &layout);
 
 // The rest do not communicate.
 PetscErrorCode CheckObject(const void *object, PetscClassId classid, const char *what);

@@ -71,6 +71,7 @@ private:
 
 using MatHandle = Handle<Mat, MatDestroy>;
 using VecHandle = Handle<Vec, VecDestroy>;
+using LayoutHandle = Handle<PetscLayout, PetscLayoutDestroy>;
 
 // Asks for huge pages under a large fresh allocation, whose page faults can otherwise cost more than the work on it.
 void AdviseHugePages(void *data, size_t bytes);
@@ -92,7 +93,7 @@ public:
   }
   ~Array() { (void)PetscFree(data_); }
 
-  // The old contents are lost if the array has to grow.
+  // Shrinking keeps the contents, and growing may lose them.
   PetscErrorCode Allocate(Index size)
   {
     PetscCheck(size >= 0 && size <= std::numeric_limits<Index>::max() / Index(sizeof(T)), PETSC_COMM_SELF, PETSC_ERR_MEM,

@@ -30,6 +30,9 @@ PetscErrorCode PetscSketchInitializePackage(void)
   PetscCall(PetscClassIdRegister("Sketch", &classid));
   PetscCall(RegisterEvents(classid));
   PetscCall(RegisterMatTypes());
+  PetscCall(RegisterLraTypes());
+  PetscCall(RegisterSvdTypes());
+  PetscCall(RegisterEpsTypes());
   PetscCall(RegisterKSPTypes());
   PetscCall(RegisterPCTypes());
   PetscFunctionReturn(PETSC_SUCCESS);

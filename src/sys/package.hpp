@@ -6,6 +6,9 @@
 namespace petscsketch {
 
 PetscErrorCode RegisterMatTypes();
+PetscErrorCode RegisterLraTypes();
+PetscErrorCode RegisterSvdTypes();
+PetscErrorCode RegisterEpsTypes();
 PetscErrorCode RegisterKSPTypes();
 PetscErrorCode RegisterPCTypes();
 

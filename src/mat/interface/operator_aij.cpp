@@ -125,6 +125,8 @@ public:
     return SumByColumns(x, [&](SparseView a, View xt) { return omega.AddLeftSparse(rows()->rstart, a, xt); });
   }
 
+  bool HasEntries() const override { return true; }
+
   PetscErrorCode Frobenius(PetscReal &norm) override
   {
     const auto part = [](SparseView a) { return FrobeniusNorm(ConstView(a.values, a.Nonzeros(), 1)); };

@@ -116,8 +116,7 @@ PetscErrorCode ScaleSketch(Mat S, PetscScalar factor)
 {
   SketchMat *context = nullptr;
   PetscCall(GetSketchMat(S, context));
-  PetscCall(CheckSameReal(CommOf(S), PetscRealPart(factor), "The scale factor"));
-  PetscCall(CheckSameReal(CommOf(S), PetscImaginaryPart(factor), "The scale factor"));
+  PetscCall(CheckSameScalar(CommOf(S), factor, "The scale factor"));
   context->scale *= factor;
   return PETSC_SUCCESS;
 }
@@ -166,6 +165,7 @@ PetscErrorCode GetDrawnSketchMat(Mat S, SketchMat *&context)
   MPI_Comm comm = CommOf(S);
   PetscCheck((S->rmap->n >= 0 || S->rmap->N >= 0) && (S->cmap->n >= 0 || S->cmap->N >= 0), comm, PETSC_ERR_ORDER,
              "The sketch has no sizes; call MatSetSizes() first");
+  PetscCall(CheckSameText(comm, context->sketch->Type(), "The type of the sketch"));
   PetscCall(SetUpLayout(S->rmap, "rows of the sketch"));
   PetscCall(SetUpLayout(S->cmap, "columns of the sketch"));
   PetscCall(context->sketch->SetUp(S->rmap->N, S->cmap->N, std::uint64_t(context->seed)));

@@ -8,6 +8,9 @@
 #include <petsc/private/petscimpl.h>
 #include <petscsketchmat.h>
 
+#include <algorithm>
+#include <cstring>
+
 namespace petscsketch {
 
 PetscErrorCode SketchSource::CreatePrototype()
@@ -81,9 +84,42 @@ PetscErrorCode SketchSource::DrawGaussian(Index l, Index n, unsigned stream, std
   return sketch->SetUp(l, n, DeriveSeed(std::uint64_t(context->seed), stream));
 }
 
+bool SketchSource::Definition::operator==(const Definition &other) const
+{
+  return std::strcmp(type, other.type) == 0 && seed == other.seed &&
+         std::equal(parameters.values, std::end(parameters.values), other.parameters.values);
+}
+
+PetscErrorCode SketchSource::GetDefinition(Definition &definition)
+{
+  SketchMat *context = nullptr;
+  PetscCall(GetSketchMat(prototype_, context));
+  definition = {{}, context->seed, context->sketch->GetParameters()};
+  return PetscStrncpy(definition.type, context->sketch->Type(), sizeof(definition.type));
+}
+
+PetscErrorCode SketchSource::SetDefinition(const Definition &definition)
+{
+  std::unique_ptr<Sketch> sketch;
+  SketchMat *context = nullptr;
+  PetscCall(NewSketch(definition.type, sketch));
+  PetscCheck(sketch && sketch->SetParameters(definition.parameters), CommOf(owner_), PETSC_ERR_ARG_UNKNOWN_TYPE,
+             "There is no sketch of type \"%s\" with these options", definition.type);
+  PetscCall(CreatePrototype());
+  PetscCall(MatSetType(prototype_, definition.type));
+  PetscCall(GetSketchMat(prototype_, context));
+  context->sketch->SetParameters(definition.parameters);
+  context->seed = definition.seed;
+  type_chosen_ = true;
+  return InvalidateSketchMat(prototype_);
+}
+
 PetscErrorCode SketchSource::Describe(PetscViewer ascii)
 {
   SketchMat *context = nullptr;
+  PetscBool is_ascii = PETSC_FALSE;
+  PetscCall(PetscObjectTypeCompare(AsObject(ascii), PETSCVIEWERASCII, &is_ascii));
+  if (!is_ascii) return PETSC_SUCCESS;
   PetscCall(CreatePrototype());
   PetscCall(GetSketchMat(prototype_, context));
   PetscCall(PetscViewerASCIIPrintf(ascii, "sketch: %s, seed %" PetscInt64_FMT "\n", context->sketch->Type(), context->seed));

@@ -24,6 +24,18 @@ public:
   // A Gaussian sketch, whatever the type.
   PetscErrorCode DrawGaussian(Index l, Index n, unsigned stream, std::unique_ptr<Sketch> &sketch);
 
+  // All that defines the sketches, besides their sizes.
+  struct Definition {
+    char type[16] = {};
+    std::int64_t seed = 0;
+    Sketch::Parameters parameters;
+
+    bool operator==(const Definition &other) const;
+  };
+  PetscErrorCode GetDefinition(Definition &definition);
+  // The type is then the user's choice. An error, which changes nothing, if no sketch has this definition.
+  PetscErrorCode SetDefinition(const Definition &definition);
+
   // Changes whenever the type, an option or the seed does.
   Stamp GetStamp() const { return StampOf(AsObject(prototype_.get())); }
   PetscErrorCode Describe(PetscViewer ascii);

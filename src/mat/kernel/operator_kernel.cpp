@@ -68,6 +68,8 @@ public:
     return PETSC_SUCCESS;
   }
 
+  bool HasEntries() const override { return true; }
+
 private:
   PetscErrorCode Apply(bool adjoint, ConstView x, View y)
   {

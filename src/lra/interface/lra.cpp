@@ -1,0 +1,208 @@
+// The life cycle of an LRA, its types and its viewer.
+#include "dense/tall.hpp"
+#include "lra/interface/lraimpl.hpp"
+#include "sys/package.hpp"
+
+namespace petscsketch {
+namespace {
+
+PetscClassId classid = 0;
+
+// A type from LRARegister(), which works on PETSc's objects.
+class UserMethod : public Method {
+public:
+  UserMethod(LRA lra, LRASolveFn *solve) : lra_(lra), solve_(solve) {}
+
+  PetscErrorCode Solve(Operator &A, SketchSource & /*source*/, Request &request, Factors &factors) override
+  {
+    MatHandle U, V;
+    VecHandle S;
+    ReadAccess values;
+    PetscCall(factors.u.AllocateZero(A.rows()->n, request.rank));
+    PetscCall(factors.v.AllocateZero(A.cols()->n, request.rank));
+    PetscCall(factors.s.Allocate(request.rank));
+    PetscCall(WrapDense(A.rows(), factors.u, U.out()));
+    PetscCall(WrapDense(A.cols(), factors.v, V.out()));
+    PetscCall(VecCreateSeq(PETSC_COMM_SELF, PetscInt(request.rank), S.out()));
+    PetscCall(solve_(lra_, A.mat(), U, S, V));
+    PetscCall(values.Open(S));
+    for (Index i = 0; i < request.rank; ++i) factors.s[i] = PetscRealPart(values(i, 0));
+    return PETSC_SUCCESS;
+  }
+
+private:
+  LRA lra_;
+  LRASolveFn *solve_;
+};
+
+template <PetscErrorCode (*factory)(std::unique_ptr<Method> &)>
+PetscErrorCode Construct(LRA lra)
+{
+  return factory(lra->data->method);
+}
+
+PetscErrorCode DestroyTypeList()
+{
+  return PetscFunctionListDestroy(&lra_types);
+}
+
+const char *Describe(LRAConvergedReason reason)
+{
+  if (reason == LRA_CONVERGED_RANK) return "the rank that was asked for";
+  if (reason == LRA_CONVERGED_TOL) return "the tolerance is met";
+  if (reason == LRA_DIVERGED_RANK) return "the tolerance needs a larger rank or sketch size";
+  return "the tolerance is below the rounding errors";
+}
+
+PetscErrorCode ViewAscii(LRA lra, PetscViewer viewer)
+{
+  Lra &self = *lra->data;
+  const bool solved = self.reason != LRA_CONVERGED_ITERATING;
+  const Request &request = solved ? self.used : self.request;
+  const std::pair<const char *, Index> sizes[] = {{"rank", request.rank},
+                                                  {"sketch size", self.stream ? self.stream->sketch_size : request.sketch_size},
+                                                  {request.krylov ? "block Krylov iterations" : "power iterations", request.power_its}};
+  for (const auto &[name, size] : sizes)
+    PetscCall(size < 0 ? PetscViewerASCIIPrintf(viewer, "%s: to be decided\n", name)
+                       : PetscViewerASCIIPrintf(viewer, "%s: %" PetscInt_FMT "\n", name, PetscInt(size)));
+  if (self.tolerance > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance: %g\n", double(self.tolerance)));
+  if (self.stream)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "streaming a matrix of size %" PetscInt_FMT " x %" PetscInt_FMT "\n",
+                                     self.stream->rows.get()->N, self.stream->cols.get()->N));
+  PetscCall(self.source.Describe(viewer));
+  if (solved) PetscCall(PetscViewerASCIIPrintf(viewer, "result: %s\n", Describe(self.reason)));
+  if (solved && self.error >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "estimated relative error: %g\n", self.error));
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+PetscFunctionList lra_types = nullptr;
+
+PetscErrorCode RegisterLraTypes()
+{
+  PetscCall(PetscClassIdRegister("LRA", &classid));
+  PetscCall(PetscRegisterFinalize(DestroyTypeList));
+  PetscCall(LRARegister(LRARSVD, Construct<NewRsvd>));
+  PetscCall(LRARegister(LRANYSTROM, Construct<NewNystrom>));
+  return LRARegister(LRASINGLEVIEW, Construct<NewSingleView>);
+}
+
+PetscErrorCode CheckLra(LRA lra)
+{
+  return CheckObject(lra, classid, "The LRA");
+}
+
+PetscErrorCode EnsureType(LRA lra)
+{
+  PetscCall(CheckLra(lra));
+  if (!AsObject(lra)->type_name) PetscCall(LRASetType(lra, LRARSVD));
+  PetscCheck(lra->data->method, CommOf(lra), PETSC_ERR_ORDER, "The constructor of the LRA type %s did not call LRASetSolveFunction()",
+             AsObject(lra)->type_name);
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch
+
+using namespace petscsketch;
+
+PetscErrorCode LRACreate(MPI_Comm comm, LRA *lra)
+{
+  std::unique_ptr<Lra> data;
+  Handle<LRA, LRADestroy> owner;
+  LRA created = nullptr;
+  PetscFunctionBegin;
+  PetscCall(CheckPointer(lra, "The output argument"));
+  PetscCall(PetscSketchInitializePackage());
+  PetscCall(PetscHeaderCreate(created, classid, "LRA", "Low-rank approximation", "LRA", comm, LRADestroy, LRAView));
+  *owner.out() = created;
+  PetscCall(New<Lra>(data, AsObject(created)));
+  created->data = data.release();
+  *lra = owner.release();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRADestroy(LRA *lra)
+{
+  PetscFunctionBegin;
+  if (!lra || !*lra) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckLra(*lra));
+  if (--AsObject(*lra)->refct == 0) {
+    delete (*lra)->data;
+    PetscCall(PetscHeaderDestroy(lra));
+  }
+  *lra = nullptr;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRARegister(const char name[], PetscErrorCode (*create)(LRA))
+{
+  PetscFunctionBegin;
+  PetscCheck(name && create, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The name or the constructor is NULL");
+  PetscCall(PetscSketchInitializePackage());
+  PetscCall(PetscFunctionListAdd(&lra_types, name, create));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRASetSolveFunction(LRA lra, LRASolveFn *solve)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckLra(lra));
+  PetscCheck(solve, CommOf(lra), PETSC_ERR_ARG_NULL, "The solve function is NULL");
+  PetscCheck(AsObject(lra)->type_name && !lra->data->method, CommOf(lra), PETSC_ERR_ORDER,
+             "Only the constructor that was given to LRARegister() may set the solve function");
+  PetscCall(New<UserMethod>(lra->data->method, lra, solve));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRASetType(LRA lra, LRAType type)
+{
+  PetscErrorCode (*create)(LRA) = nullptr;
+  PetscBool same = PETSC_FALSE;
+  PetscFunctionBegin;
+  PetscCall(CheckLra(lra));
+  PetscCall(CheckPointer(type, "The type"));
+  PetscCall(CheckSameText(CommOf(lra), type, "The LRA type"));
+  PetscCall(PetscObjectTypeCompare(AsObject(lra), type, &same));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFunctionListFind(lra_types, type, &create));
+  PetscCheck(create, CommOf(lra), PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown LRA type %s; the built-in ones are rsvd, nystrom and singleview",
+             type);
+  PetscCheck(!lra->data->stream, CommOf(lra), PETSC_ERR_ORDER,
+             "The type cannot change from %s to %s during a stream; end it with LRASetSizes() or LRASetOperator()",
+             AsObject(lra)->type_name, type);
+  lra->data->reason = LRA_CONVERGED_ITERATING;
+  lra->data->method.reset();
+  PetscCall(PetscObjectChangeTypeName(AsObject(lra), type));
+  PetscCall(create(lra));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRAGetType(LRA lra, LRAType *type)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckLra(lra));
+  PetscCall(CheckPointer(type, "The output argument"));
+  *type = AsObject(lra)->type_name;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRAView(LRA lra, PetscViewer viewer)
+{
+  PetscBool ascii = PETSC_FALSE;
+  PetscFunctionBegin;
+  PetscCall(CheckLra(lra));
+  if (!viewer) PetscCall(PetscViewerASCIIGetStdout(CommOf(lra), &viewer));
+  PetscCall(CheckObject(viewer, PETSC_VIEWER_CLASSID, "The viewer"));
+  PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(viewer), "the viewer"));
+  PetscCall(PetscObjectTypeCompare(AsObject(viewer), PETSCVIEWERASCII, &ascii));
+  if (ascii) {
+    PetscCall(PetscObjectPrintClassNamePrefixType(AsObject(lra), viewer));
+    PetscCall(PetscViewerASCIIPushTab(viewer));
+    PetscCall(ViewAscii(lra, viewer));
+    PetscCall(PetscViewerASCIIPopTab(viewer));
+  } else {
+    PetscCall(WriteStream(lra, viewer));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

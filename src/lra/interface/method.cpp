@@ -1,0 +1,96 @@
+// The parts that the methods share.
+#include "lra/interface/method.hpp"
+
+#include "dense/blas.hpp"
+#include "dense/qr.hpp"
+#include "dense/tall.hpp"
+#include "sys/events.hpp"
+
+namespace petscsketch {
+namespace {
+
+// z = Φ A Ψ^T, by way of the shorter of A Ψ^T and (Φ A)^T.
+PetscErrorCode SketchCore(const Sketches &under, Operator &A, View z)
+{
+  Matrix half, product;
+  if (A.rows()->N <= A.cols()->N) {
+    PetscCall(half.Allocate(A.rows()->n, under.psi->rows()));
+    PetscCall(A.SketchRight(*under.psi, half));
+    PetscCall(SketchTall(*under.phi, A.rows(), half, product));
+    Copy(product, z);
+  } else {
+    PetscCall(half.Allocate(A.cols()->n, under.phi->rows()));
+    PetscCall(A.SketchLeftTransposed(*under.phi, half));
+    PetscCall(SketchTall(*under.psi, A.cols(), half, product));
+    CopyTransposed(product, z);
+  }
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+PetscErrorCode Sketches::Draw(SketchSource &source, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s)
+{
+  rows = row_layout;
+  cols = column_layout;
+  PetscCall(source.Draw(l, cols->N, range_role, omega));
+  if (s == 0) return PETSC_SUCCESS;
+  PetscCall(source.Draw(l, rows->N, corange_role, gamma));
+  PetscCall(source.Draw(s, rows->N, left_core_role, phi));
+  return source.Draw(s, cols->N, right_core_role, psi);
+}
+
+PetscErrorCode Sketches::Compute(const Sketches &under, Operator *A)
+{
+  const EventScope event(Event::LRASketch);
+  rows = under.rows;
+  cols = under.cols;
+  PetscCall(y.Allocate(rows->n, under.omega->rows()));
+  if (under.gamma) PetscCall(x.Allocate(cols->n, under.gamma->rows()));
+  if (under.gamma) PetscCall(z.Allocate(under.phi->rows(), under.psi->rows()));
+  if (!A) {
+    for (const View part : {View(y), View(x), View(z)}) Fill(part, 0);
+    return PETSC_SUCCESS;
+  }
+  PetscCall(A->SketchRight(*under.omega, y));
+  if (!under.gamma) return PETSC_SUCCESS;
+  PetscCall(A->SketchLeftTransposed(*under.gamma, x));
+  return SketchCore(under, *A, z);
+}
+
+PetscErrorCode Sketches::CheckFinite(const char *what) const
+{
+  for (const ConstView part : {ConstView(y), ConstView(x), ConstView(z)}) PetscCall(petscsketch::CheckFinite(rows->comm, part, what));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode OnePassMethod::Solve(Operator &A, SketchSource &source, Request &request, Factors &factors)
+{
+  if (request.sketch_size < 0) request.sketch_size = DefaultSketchSize(request.rank);
+  request.sketch_size = std::min<Index>({request.sketch_size, A.rows()->N, A.cols()->N});
+  request.power_its = 0;
+  Sketches sketches;
+  PetscCall(sketches.Draw(source, A.rows(), A.cols(), request.sketch_size, CoreSize(request.sketch_size)));
+  PetscCall(sketches.Compute(sketches, &A));
+  PetscCall(sketches.CheckFinite("The matrix"));
+  const EventScope event(Event::LRAFactor);
+  return Factor(sketches, sketches, request.rank, factors);
+}
+
+PetscErrorCode Rotate(ConstView a, ConstView small, Index columns, Matrix &product)
+{
+  PetscCall(product.Allocate(a.rows, columns));
+  return Multiply(a, small.Columns(0, columns), product);
+}
+
+PetscErrorCode TruncatedSvd(MPI_Comm comm, View a, Index rank, Matrix &u, Array<PetscReal> &s, Matrix &v)
+{
+  Matrix r, small;
+  PetscCall(TallQR(comm, a, r));
+  PetscCall(SharedSvd(comm, r, small, s, v));
+  PetscCall(s.Allocate(rank));
+  v.KeepColumns(rank);
+  return Rotate(a, small, rank, u);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,81 @@
+// What an LRA type supplies. Ranks, tolerances, error estimates, streaming and PETSc's objects are the business of the interface.
+#pragma once
+
+#include "mat/interface/operator.hpp"
+#include "mat/interface/source.hpp"
+
+namespace petscsketch {
+
+// The streams of a solver's SketchSource. Saved streams depend on these numbers.
+enum SketchRole : unsigned { range_role = 0, corange_role = 1, left_core_role = 2, right_core_role = 3, probe_role = 4 };
+
+// A ≈ u diag(s) v^H, with this rank's rows of u and v. A Hermitian approximation leaves v without columns.
+struct Factors {
+  Matrix u;
+  Matrix v;
+  Array<PetscReal> s;
+  // The relative level below which A was found to be noise.
+  double noise = 0;
+
+  ConstView Right() const { return v.cols ? v : u; }
+};
+
+// Sizes that are negative on entry are the method's to decide, and it fills in what it used.
+struct Request {
+  Index rank = -1;
+  Index sketch_size = -1;
+  Index power_its = -1;
+  bool krylov = false;
+};
+
+// The linear sketches of an m x n matrix that a one-pass method works from.
+struct Sketches {
+  PetscLayout rows = nullptr;
+  PetscLayout cols = nullptr;
+  // Ω is l x n, Γ is l x m, Φ is s x m and Ψ is s x n. A method with s = 0 has only the first.
+  std::unique_ptr<Sketch> omega, gamma, phi, psi;
+  Matrix y; // A Ω^T
+  Matrix x; // (Γ A)^T
+  Matrix z; // Φ A Ψ^T, replicated
+
+  PetscErrorCode Draw(SketchSource &source, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s);
+  // y, x and z of a matrix, or of zero if A is null, under the sketches of another object or of this one.
+  PetscErrorCode Compute(const Sketches &under, Operator *A);
+  PetscErrorCode CheckFinite(const char *what) const;
+};
+
+class Method {
+public:
+  virtual ~Method() = default;
+
+  // Factors of exactly the requested rank, which is at most min(m, n).
+  virtual PetscErrorCode Solve(Operator &A, SketchSource &source, Request &request, Factors &factors) = 0;
+
+  // Whether A must be positive semidefinite, and errors are measured in the trace norm.
+  virtual bool IsSemidefinite() const { return false; }
+  // Whether the approximation is a projection of A, so that |A|^2 = |s|^2 + |error|^2.
+  virtual bool IsProjection() const { return false; }
+};
+
+// A method that needs only Sketches, and can therefore stream.
+class OnePassMethod : public Method {
+public:
+  PetscErrorCode Solve(Operator &A, SketchSource &source, Request &request, Factors &factors) final;
+
+  virtual Index DefaultSketchSize(Index rank) const = 0;
+  virtual Index CoreSize(Index l) const = 0;
+  // May overwrite y, x and z, which are given apart from the sketches that they were made with.
+  virtual PetscErrorCode Factor(const Sketches &under, Sketches &data, Index rank, Factors &factors) = 0;
+};
+
+PetscErrorCode NewRsvd(std::unique_ptr<Method> &method);
+PetscErrorCode NewNystrom(std::unique_ptr<Method> &method);
+PetscErrorCode NewSingleView(std::unique_ptr<Method> &method);
+
+// The leading rank triplets of the tall block a: u has its rows, and the small v is replicated. a is overwritten.
+PetscErrorCode TruncatedSvd(MPI_Comm comm, View a, Index rank, Matrix &u, Array<PetscReal> &s, Matrix &v);
+
+// product = a times the first columns of small.
+PetscErrorCode Rotate(ConstView a, ConstView small, Index columns, Matrix &product);
+
+} // namespace petscsketch

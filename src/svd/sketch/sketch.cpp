@@ -1,0 +1,173 @@
+// The SVD type "sketch": the randomized SVD, iterated until the true residuals meet the tolerance.
+#include "dense/tall.hpp"
+#include "lra/iteration/iteration.hpp"
+#include "sys/package.hpp"
+
+#include <petscsketchslepc.h>
+#include <slepc/private/svdimpl.h>
+
+namespace petscsketch {
+namespace {
+
+struct SvdSketch {
+  explicit SvdSketch(SVD svd) : source(AsObject(svd), "svd_sketch_"), was_implicit(svd->impltrans) {}
+
+  SketchSource source;
+  PetscBool was_implicit;
+};
+
+SvdSketch &DataOf(SVD svd)
+{
+  return *static_cast<SvdSketch *>(svd->data);
+}
+
+class SvdClient : public Client {
+public:
+  explicit SvdClient(SVD svd) : svd_(svd) {}
+
+  PetscErrorCode Estimate(PetscReal value, PetscReal residual, PetscReal &estimate) override
+  {
+    return svd_->converged(svd_, value, residual, &estimate, svd_->convergedctx);
+  }
+
+  PetscErrorCode Stop(Index its, Index converged, bool &stop) override
+  {
+    svd_->its = PetscInt(its);
+    PetscCall(svd_->stopping(svd_, svd_->its, svd_->max_it, PetscInt(converged), svd_->nsv, &svd_->reason, svd_->stoppingctx));
+    stop = svd_->reason != SVD_CONVERGED_ITERATING;
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode Report(Index its, Index converged, const PetscReal *values, const PetscReal *estimates) override
+  {
+    svd_->nconv = PetscInt(converged);
+    std::copy_n(values, svd_->ncv, svd_->sigma);
+    std::copy_n(estimates, svd_->ncv, svd_->errest);
+    return SVDMonitor(svd_, PetscInt(its), svd_->nconv, svd_->sigma, svd_->errest, svd_->ncv);
+  }
+
+private:
+  SVD svd_;
+};
+
+// Where the short side is a few blocks wide, the iteration would span all of it, and A^H A gives the same vectors for less. start is
+// left empty where that does not hold, or where squaring loses a wanted value.
+PetscErrorCode StartFromGram(const TallOperator &A, Index wanted, Index size, Matrix &start)
+{
+  const Index n = A.Short()->N;
+  if (A.adjoint() || !IsDense(A.base().mat()) || n <= size || n > 8 * size || A.Long()->N < 4 * n) return PETSC_SUCCESS;
+  ReadAccess a;
+  Matrix gram;
+  Array<PetscReal> values;
+  PetscCall(a.Open(A.base().mat()));
+  PetscCall(TallGram(A.comm(), a, gram));
+  if (!AllFinite(gram)) return PETSC_SUCCESS;
+  PetscCall(SharedEigen(A.comm(), gram, values));
+  constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
+  if (values[wanted - 1] > std::max(std::sqrt(eps) * values[0], std::numeric_limits<PetscReal>::min() / eps))
+    PetscCall(start.Assign(gram.Block(A.Short()->rstart, 0, A.Short()->n, size)));
+  return PETSC_SUCCESS;
+}
+
+// The user's vectors come first. They are never all of the start, which might then miss a larger value.
+PetscErrorCode Start(SVD svd, const TallOperator &A, Matrix &start)
+{
+  const Index size = std::min<Index>(std::max(svd->ncv, svd->nsv + 16), A.Short()->N);
+  Matrix given, image;
+  if (svd->conv != SVD_CONV_MAXIT) PetscCall(StartFromGram(A, svd->nsv, size, start));
+  if (start.cols == 0) PetscCall(StartBasis(A, DataOf(svd).source, svd->nsv, size, start));
+  if (svd->ninil > 0) {
+    PetscCall(given.Allocate(A.Long()->n, svd->ninil));
+    PetscCall(image.Allocate(A.Short()->n, svd->ninil));
+    PetscCall(ReadColumns(svd->U, given));
+    PetscCall(A.Backward(given, image));
+    PetscCall(Prepend(image, start));
+  }
+  PetscCall(given.Allocate(A.Short()->n, std::max<PetscInt>(svd->nini, 0)));
+  PetscCall(ReadColumns(svd->V, given));
+  return Prepend(given, start);
+}
+
+// SVDSetUp() has swapped U and V if A is wide, so V is on the short side.
+PetscErrorCode Solve(SVD svd)
+{
+  std::unique_ptr<Operator> op;
+  PetscCall(CreateOperator(svd->OP, op));
+  PetscCall(DataOf(svd).source.Prepare(svd->OP));
+  const TallOperator A(*op, op->rows()->N < op->cols()->N);
+  SvdClient client(svd);
+  Matrix start;
+  Iteration iteration;
+  iteration.wanted = svd->nsv;
+  iteration.block = svd->ncv;
+  iteration.tolerance = svd->tol;
+  iteration.fixed = svd->conv == SVD_CONV_MAXIT;
+  PetscCall(Start(svd, A, start));
+  PetscCall(iteration.Run(A, start, client));
+  if (iteration.stalled) svd->reason = SVD_DIVERGED_BREAKDOWN;
+  PetscCall(WriteColumns(iteration.v, svd->V));
+  return WriteColumns(iteration.u, svd->U);
+}
+
+PetscErrorCode SetUp(SVD svd)
+{
+  MPI_Comm comm = CommOf(svd);
+  PetscCheck(!svd->isgeneralized && !svd->ishyperbolic, comm, PETSC_ERR_SUP,
+             "The SVD type sketch does not solve generalized or hyperbolic problems; use trlanczos");
+  PetscCheck(svd->which == SVD_LARGEST, comm, PETSC_ERR_SUP,
+             "The SVD type sketch finds only the largest singular values; use trlanczos or cross for the smallest");
+  PetscCheck(svd->stop == SVD_STOP_BASIC || svd->stop == SVD_STOP_USER, comm, PETSC_ERR_SUP,
+             "The SVD type sketch needs a number of values, not a threshold; set -svd_nsv, or use trlanczos");
+  PetscCall(CheckAssembled(svd->OP, "The matrix"));
+  const PetscInt dimension = std::min(RowLayout(svd->OP)->N, ColumnLayout(svd->OP)->N);
+  PetscCheck(dimension > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix is empty");
+  svd->nsv = std::max<PetscInt>(svd->nsv, 1);
+  if (IsUnset(svd->ncv)) svd->ncv = PetscInt(DefaultBlock(svd->nsv, svd->mpd, dimension));
+  PetscCheck(svd->ncv >= svd->nsv, comm, PETSC_ERR_ARG_OUTOFRANGE, "ncv = %" PetscInt_FMT " is less than nsv = %" PetscInt_FMT, svd->ncv,
+             svd->nsv);
+  if (IsUnset(svd->mpd)) svd->mpd = svd->ncv;
+  if (IsUnset(svd->max_it)) svd->max_it = svd->conv == SVD_CONV_MAXIT ? 3 : std::max<PetscInt>(1000, dimension);
+  svd->leftbasis = PETSC_TRUE;
+  return SVDAllocateSolution(svd, 0);
+}
+
+PetscErrorCode Create(SVD svd)
+{
+  std::unique_ptr<SvdSketch> data;
+  PetscCall(New<SvdSketch>(data, svd));
+  svd->data = data.release();
+  // Or SVDSetUp() would copy A.
+  svd->impltrans = PETSC_TRUE;
+  svd->ops->setup = SetUp;
+  svd->ops->solve = Solve;
+  svd->ops->setfromoptions = [](SVD self, OptionItems) { return DataOf(self).source.SetFromOptions(); };
+  svd->ops->view = [](SVD self, PetscViewer viewer) { return DataOf(self).source.Describe(viewer); };
+  svd->ops->destroy = [](SVD self) -> PetscErrorCode {
+    self->impltrans = DataOf(self).was_implicit;
+    delete &DataOf(self);
+    self->data = nullptr;
+    return PETSC_SUCCESS;
+  };
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+PetscErrorCode RegisterSvdTypes()
+{
+  return SVDRegister(SVDSKETCH, Create);
+}
+
+} // namespace petscsketch
+
+using namespace petscsketch;
+
+PetscErrorCode SVDSketchGetSketch(SVD svd, Mat *S)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckObject(svd, SVD_CLASSID, "The SVD"));
+  PetscCall(CheckPointer(S, "The output argument"));
+  PetscCheck(svd->ops->solve == Solve, CommOf(svd), PETSC_ERR_ARG_WRONG, "The SVD is not of the type sketch");
+  PetscCall(DataOf(svd).source.GetPrototype(S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
