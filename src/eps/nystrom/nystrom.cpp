@@ -129,6 +129,7 @@ PetscErrorCode Create(EPS eps)
   eps->categ = EPS_CATEGORY_OTHER;
   eps->ops->setup = SetUp;
   eps->ops->solve = Solve;
+  eps->ops->backtransform = [](EPS) -> PetscErrorCode { return PETSC_SUCCESS; }; // the solver works on A itself
   eps->ops->setfromoptions = [](EPS self, OptionItems) { return SourceOf(self).SetFromOptions(); };
   eps->ops->view = [](EPS self, PetscViewer viewer) { return SourceOf(self).Describe(viewer); };
   eps->ops->destroy = [](EPS self) -> PetscErrorCode {
