@@ -120,6 +120,7 @@ TEST(BinaryFiles, FaultsAreNamed)
                   {Packed(I32{mat, 3, 3, 3, 2, 0, 1, 0, 3, 1}) + three, "column index 3 in a matrix of 3 columns"},
                   {Packed(I32{mat, 3, 3, 3, 2, 0, 0, 0, 2, 1}) + three, "rows have 2 nonzeros"},
                   {Packed(I32{mat, 3, 3, 3, 3, -1, 1, 0, 2, 1}) + three, "row 2 claims -1 nonzeros"},
+                  {Packed(I32{vec, 2}) + Packed<float>({4, 0, -1, 1}), "may be doubles or single-precision complex"},
                   {Packed(I32{1211218, 1, 0}), "neither a Mat nor a Vec"},
                   {"BZh91AY&SY", "bzip2"},
                   {"PK\x03\x04", "zip archive"},

@@ -70,7 +70,8 @@ private:
 
 // Eight bytes are one double or two floats. The second half of a double is the tail of its fraction, which read as a float is of
 // a moderate size one time in five. So many different halves that are all moderate are imaginary parts. Doubles that were
-// converted from floats have only seven nonzero tails.
+// converted from floats have only seven nonzero tails, the multiples of 2^29. A few other tails that are round numbers, such
+// as 1, may be either.
 bool AreComplexSingle(Bytes &bytes, const Object &object, bool otherwise)
 {
   const Index count = std::min(object.Count(), chunk);
@@ -79,12 +80,17 @@ bool AreComplexSingle(Bytes &bytes, const Object &object, bool otherwise)
   bytes.Read(object.values_offset, raw.data(), 8 * count);
   Decode({NumberType::Complex, 8}, raw.data(), count, parts.data());
   std::set<double> tails;
+  bool round_tail = false;
   for (size_t k = 1; k < parts.size(); k += 2) {
     if (parts[k] == 0) continue;
     if (!(std::abs(parts[k]) > 1e-9 && std::abs(parts[k]) < 1e6)) return otherwise;
     tails.insert(parts[k]);
+    const Index bits = BigEndianInteger(raw.data() + 4 * k, 4);
+    round_tail = round_tail || (bits % (1 << 16) == 0 && bits % (1 << 29) != 0);
   }
-  return tails.size() >= 10 || otherwise;
+  if (tails.size() >= 10 || otherwise) return true;
+  if (round_tail) Refuse("its scalars may be doubles or single-precision complex numbers; save it as .npy or Matrix Market");
+  return false;
 }
 
 void FindScalarType(Bytes &bytes, const Request &request, Object &object)
