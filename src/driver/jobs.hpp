@@ -1,0 +1,11 @@
+// The two things that the program does. Each checks its options and its output before it reads the input.
+#pragma once
+
+#include "driver/report.hpp"
+
+namespace petscsketch::driver {
+
+PetscErrorCode ApproximateLowRank(const Settings &settings, Report &report);
+PetscErrorCode SolveLeastSquares(const Settings &settings, Report &report);
+
+} // namespace petscsketch::driver

@@ -1,0 +1,49 @@
+// The program's own options. Those of the solvers stay in PETSc's database.
+#pragma once
+
+#include "io/load.hpp"
+#include "io/save.hpp"
+
+#include <petscsketch.h>
+
+#include <optional>
+
+namespace petscsketch::driver {
+
+// Raises the same error on all ranks, for a fault that all of them see.
+#define REQUIRE(condition, ...) PetscCheck(condition, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, __VA_ARGS__)
+
+struct Settings {
+  std::string file;
+  Index generate = 0;
+  io::LoadOptions load;
+  bool center = false;
+  std::optional<MatKernelType> kernel;
+  std::string kernel_name;
+  double kernel_sigma = 0;
+  std::string rhs;
+  std::string prefix;
+  io::ArrayFormat format = io::ArrayFormat::Npy;
+  std::string json;
+  std::vector<std::string> arguments;
+
+  // Of the array with this name, such as "U".
+  std::string OutputPath(const std::string &name) const
+  {
+    return prefix + "_" + name + (format == io::ArrayFormat::Npy ? ".npy" : ".petsc");
+  }
+};
+
+extern const char *const usage;
+
+PetscErrorCode ReadSettings(int argc, char **argv, Settings &settings);
+
+// Call it when the solver has read its options. It passes those that PETSc reads only during or after a solve.
+PetscErrorCode RefuseUnknownOptions(const Settings &settings);
+// Call it after the solve.
+PetscErrorCode WarnOfUnusedOptions();
+
+// That the JSON file, and the arrays with these names, can be written.
+PetscErrorCode CheckOutput(const Settings &settings, const std::vector<std::string> &names);
+
+} // namespace petscsketch::driver
