@@ -69,7 +69,8 @@ PetscErrorCode Tsqr(MPI_Comm comm, View a, Matrix &r)
   Tree tree{comm, 0, RankOf(comm), SizeOf(comm)};
   if (tree.size == 1) return PETSC_SUCCESS;
   Matrix rotation;
-  PetscCall(PetscCommGetNewTag(comm, &tree.tag));
+  PetscCall(PetscCommDuplicate(comm, &tree.comm, &tree.tag));
+  const Finally release([&] { (void)PetscCommDestroy(&tree.comm); });
   PetscCall(tree.Merge(1, r, rotation));
   PetscCall(Broadcast(comm, r));
   if (rotation.rows == a.cols) return MultiplyInPlace(a, rotation);
