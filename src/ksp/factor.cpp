@@ -1,5 +1,6 @@
 #include "ksp/factor.hpp"
 
+#include "bv/cholesky_qr.hpp"
 #include "dense/blas.hpp"
 #include "dense/lapack.hpp"
 #include "dense/tall.hpp"
@@ -25,16 +26,15 @@ PetscErrorCode CountEntries(Mat A, double &entries)
   return PETSC_SUCCESS;
 }
 
-// An iteration gains the factor sqrt(n / l), so full accuracy takes 2 log(eps) / log(n / l) passes over A, each as slow as a dozen
-// flops for each entry of a rank. The factorization takes 2 l n^2 flops on one rank. The constant keeps small sketches reliable.
+// An iteration gains the factor sqrt(n / l), so full accuracy takes 2 log(eps) / log(n / l) passes over A, each as slow as 24 flops
+// for each entry. The factorization takes 3 l n^2 flops. The sketch stays far smaller than A, and the constant keeps small ones reliable.
 PetscErrorCode DefaultSize(Mat A, bool iterate, Index &size)
 {
   const auto n = double(ColumnLayout(A)->N);
   double entries = 0, ratio = iterate ? 4 : 8;
   PetscCall(CountEntries(A, entries));
-  entries /= SizeOf(CommOf(A));
-  const auto cost = [&](double k) { return -24 * entries * std::log(double(PETSC_MACHINE_EPSILON)) / std::log(k) + 2 * k * n * n * n; };
-  while (iterate && ratio < 64 && cost(2 * ratio) < cost(ratio) && 2 * ratio * n * n < entries / 16) ratio *= 2;
+  const auto cost = [&](double k) { return -48 * entries * std::log(double(PETSC_MACHINE_EPSILON)) / std::log(k) + 3 * k * n * n * n; };
+  while (iterate && ratio < 64 && cost(2 * ratio) < cost(ratio) && 2 * ratio * n * n < entries / 12) ratio *= 2;
   size = Index(ratio * n) + (iterate ? 32 : 128);
   return PETSC_SUCCESS;
 }
@@ -86,8 +86,7 @@ void SketchedFactor::Reset()
   ready_ = false;
   draws_ = 0;
   omega_.reset();
-  q_ = {};
-  for (Matrix *factor : {&r_, &u_, &v_}) *factor = {};
+  for (Matrix *factor : {&q_, &r_, &u_, &v_}) *factor = {};
 }
 
 PetscErrorCode SketchedFactor::Build(Mat A, Index size)
@@ -97,11 +96,11 @@ PetscErrorCode SketchedFactor::Build(Mat A, Index size)
   ready_ = false;
   PetscCall(CreateOperator(A, op));
   for (;; size = std::min(2 * size, largest_size_)) {
-    Matrix sketched;
+    bool finite = false;
     PetscCall(source.Draw(size, op->rows()->N, streams_per_draw * draws_++, omega_));
-    PetscCall(op->SketchLeftReplicated(*omega_, sketched));
-    if (!AllFinite(sketched)) return PETSC_SUCCESS;
-    PetscCall(OnRoot(comm_, [&] { return Factor(std::move(sketched)); }));
+    PetscCall(FactorSketch(*op, finite));
+    if (!finite) return PETSC_SUCCESS;
+    PetscCall(OnRoot(comm_, [&] { return FindRank(); }));
     PetscCall(BroadcastBytes(comm_, &summary_, sizeof(summary_)));
     PetscCall(Broadcast(comm_, weights_));
     bool sound = true;
@@ -117,17 +116,26 @@ PetscErrorCode SketchedFactor::Build(Mat A, Index size)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode SketchedFactor::Factor(Matrix sketched)
+PetscErrorCode SketchedFactor::FactorSketch(Operator &op, bool &finite)
 {
-  const Index l = sketched.rows, n = sketched.cols;
-  if (used_.damping > 0) {
-    Matrix stacked;
-    PetscCall(stacked.AllocateZero(l + n, n));
-    Copy(sketched, stacked.Rows(0, l));
-    for (Index j = 0; j < n; ++j) stacked(l + j, j) = used_.damping;
-    sketched = std::move(stacked);
-  }
-  PetscCall(q_.Factor(std::move(sketched), r_));
+  const PetscInt n = op.cols()->N, extra = used_.damping > 0 && RankOf(comm_) == SizeOf(comm_) - 1 ? n : 0;
+  LayoutHandle stacked;
+  PetscCall(PetscLayoutCreateFromSizes(comm_, PETSC_DECIDE, PetscInt(size()), 1, layout_.out()));
+  const PetscInt own = layout_.get()->n;
+  PetscCall(PetscLayoutCreateFromSizes(comm_, own + extra, PETSC_DECIDE, 1, stacked.out()));
+  PetscCall(q_.Allocate(own + extra, n));
+  PetscCall(op.SketchLeft(*omega_, layout_, q_.Rows(0, own)));
+  FillIdentity(q_.Rows(own, extra));
+  Scale(q_.Rows(own, extra), used_.damping);
+  int all_finite = AllFinite(q_);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &all_finite, 1, MPI_INT, MPI_MIN, comm_));
+  finite = all_finite;
+  return finite ? RandomizedCholeskyQR(stacked, q_, 0, nullptr, r_) : PetscErrorCode(PETSC_SUCCESS);
+}
+
+PetscErrorCode SketchedFactor::FindRank()
+{
+  const Index l = size(), n = r_.cols;
   PetscCheck(AllFinite(r_), PETSC_COMM_SELF, PETSC_ERR_FP, "The norms of the columns of the matrix overflow");
   PetscCall(weights_.Allocate(n));
   for (Index j = 0; j < n; ++j) weights_[j] = FrobeniusNorm(r_.Columns(j, 1));
@@ -265,16 +273,15 @@ PetscErrorCode SketchedFactor::ApplyInverse(ConstView x, Matrix &y) const
 
 PetscErrorCode SketchedFactor::SolveSketched(PetscLayout rows, ConstView b, Matrix &x) const
 {
-  Matrix sketched;
-  PetscCall(SketchTall(*omega_, rows, b, sketched));
+  Matrix sketched, projected;
+  PetscCall(sketched.Allocate(layout_.get()->n, 1));
+  PetscCall(SketchAndScatter(*omega_, rows->rstart, b, layout_, sketched));
+  PetscCall(InnerProducts(comm_, q_.Rows(0, sketched.rows), sketched, projected));
   return FromRoot(weights_.size(), x, [&]() -> PetscErrorCode {
-    Matrix stacked, y;
-    PetscCall(stacked.AllocateZero(q_.rows(), 1));
-    Copy(sketched, stacked.Rows(0, sketched.rows));
-    PetscCall(q_.ApplyAdjoint(stacked));
-    if (!Deficient()) return Multiply(false, stacked.Rows(0, rank()), x);
+    if (!Deficient()) return Multiply(false, projected, x);
+    Matrix y;
     PetscCall(y.Allocate(rank(), 1));
-    PetscCall(Gemm(1, Op::Adjoint, u_, Op::None, stacked.Rows(0, u_.rows), 0, y));
+    PetscCall(Gemm(1, Op::Adjoint, u_, Op::None, projected, 0, y));
     return Multiply(false, y, x);
   });
 }

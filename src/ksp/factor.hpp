@@ -1,14 +1,13 @@
 // The preconditioner of a tall least-squares problem: with Ω A = Q R, the matrix A R^-1 is well conditioned whatever A is.
 #pragma once
 
-#include "ksp/reflectors.hpp"
 #include "mat/interface/operator.hpp"
 #include "mat/interface/source.hpp"
 
 namespace petscsketch {
 
 // Holds the n x rank matrix N, which is R^-1 or, if A lacks rank, V Σ^-1 from the truncated SVD of R. With damping, A stands for
-// [A; damping I]. The factors live on rank 0, and short vectors are whole on every rank. Methods that can fail are collective.
+// [A; damping I]. Q is distributed, rank 0 applies N, and short vectors are whole on every rank. Methods that can fail are collective.
 class SketchedFactor {
 public:
   struct Settings {
@@ -56,6 +55,8 @@ public:
   Settings settings;
 
 private:
+  using LayoutHandle = Handle<PetscLayout, PetscLayoutDestroy>;
+
   // What all ranks know of the factors.
   struct Summary {
     Index rank = 0;
@@ -65,7 +66,8 @@ private:
   };
 
   PetscErrorCode Build(Mat A, Index size);
-  PetscErrorCode Factor(Matrix sketched);
+  PetscErrorCode FactorSketch(Operator &op, bool &finite);
+  PetscErrorCode FindRank();
   PetscErrorCode Truncate(PetscReal tolerance);
   PetscErrorCode DrawProbes(Index rows, Index count, Matrix &probes);
   PetscErrorCode CheckNullSpace(Operator &op, bool &sound);
@@ -86,7 +88,9 @@ private:
   Summary summary_;
   Array<PetscReal> weights_;
 
-  Reflectors q_;
+  // The rows of Ω A. Those of the damping follow them in q_ on the last rank.
+  LayoutHandle layout_;
+  Matrix q_;
   Matrix r_;
   // If A lacks rank: R = U Σ V^H, with the first rank columns of V divided by their singular values.
   Matrix u_;

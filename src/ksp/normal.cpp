@@ -1,8 +1,10 @@
+// The rounding errors of A^H r reach the solution times the square of the condition. With plain sums they leave it ten times less
+// accurate than Householder QR does, so the sums are compensated wherever the entries of A can be read.
 #include "ksp/normal.hpp"
 
 #include "dense/blas.hpp"
 #include "dense/tall.hpp"
-#include "kernels/normal.hpp"
+#include "kernels/dots.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -19,6 +21,24 @@ double SubtractFrom(ConstView b, View r)
     square += double(PetscRealPart(PetscConj(r(i, 0)) * r(i, 0)));
   }
   return square;
+}
+
+// This rank's term of A^H r.
+PetscErrorCode SparseAdjointProduct(Mat A, ConstView r, View gradient)
+{
+  Array<CompensatedSum<PetscScalar>> sums;
+  PetscCall(sums.Allocate(gradient.rows));
+  std::fill(sums.begin(), sums.end(), CompensatedSum<PetscScalar>());
+  for (PetscInt i = 0, first = RowLayout(A)->rstart; i < r.rows; ++i) {
+    PetscInt count = 0;
+    const PetscInt *columns = nullptr;
+    const PetscScalar *values = nullptr;
+    PetscCall(MatGetRow(A, first + i, &count, &columns, &values));
+    for (PetscInt k = 0; k < count; ++k) sums[columns[k]].Add(PetscConj(values[k]) * r(i, 0));
+    PetscCall(MatRestoreRow(A, first + i, &count, &columns, &values));
+  }
+  for (Index j = 0; j < gradient.rows; ++j) gradient(j, 0) = sums[j].Value();
+  return PETSC_SUCCESS;
 }
 
 } // namespace
@@ -58,29 +78,40 @@ PetscErrorCode GatherVector(Vec x, Matrix &whole)
   return GatherRows(layout, local, whole);
 }
 
+// Each block of rows comes from memory for A x, and from the cache for A^H r. The kernel is real: in complex numbers, the real
+// part of a^H r is the real inner product of a and r, and the imaginary part that of a and -i r.
 PetscErrorCode NormalProduct::AddDense(ConstView b, ConstView x, View gradient, PetscScalar &square)
 {
+  const Index n = x.rows, step = std::clamp<Index>((Index(1) << 21) / Index(sizeof(PetscScalar)) / n / 64 * 64, 256, 2048);
   ReadAccess a;
-  Matrix work;
+  Matrix r;
+  Array<CompensatedSum<Real>> sums;
   PetscCall(a.Open(mat_));
-#if defined(PETSC_USE_COMPLEX)
-  // The second product finds its rows in the cache.
-  const Index step = std::max<Index>(256, (Index(1) << 17) / a.cols);
+  PetscCall(sums.Allocate(parts * n));
+  std::fill(sums.begin(), sums.end(), CompensatedSum<Real>());
+  double total = 0;
   for (Index i = 0; i < a.rows; i += step) {
     const ConstView rows = a.Rows(i, std::min(step, a.rows - i));
-    PetscCall(work.Allocate(rows.rows, 1));
-    PetscCall(Multiply(rows, x, work));
-    square += PetscReal(SubtractFrom(b.Rows(i, rows.rows), work));
-    PetscCall(Gemm(1, Op::Adjoint, rows, Op::None, work, 1, gradient));
-  }
-  return PETSC_SUCCESS;
+    const ConstRealView reals(reinterpret_cast<const Real *>(rows.data), parts * rows.rows, n, parts * rows.ld);
+    PetscCall(r.AllocateZero(rows.rows, 1));
+#if defined(PETSC_USE_COMPLEX)
+    PetscCall(Multiply(rows, x, r));
 #else
-  PetscCall(work.Allocate(NormalResidualWork(a.cols), 1));
-  square = PetscReal(NormalResidual(a, b.cols ? b.data : nullptr, x.data, gradient.data, work.data));
-  return PetscLogFlops(4.0 * double(a.rows) * double(a.cols));
+    AddCombination(rows, x.data, r.data);
 #endif
+    total += SubtractFrom(b.Rows(i, rows.rows), r);
+    AddDots(reals, reinterpret_cast<const Real *>(r.data), sums.data());
+#if defined(PETSC_USE_COMPLEX)
+    Scale(r, -PETSC_i);
+    AddDots(reals, reinterpret_cast<const Real *>(r.data), sums.data() + n);
+#endif
+  }
+  for (Index k = 0; k < parts * n; ++k) reinterpret_cast<Real *>(&gradient(k % n, 0))[k / n] = sums[k].Value();
+  square = PetscReal(total);
+  return PetscLogFlops(4.0 * double(a.rows) * double(n));
 }
 
+// Only the true residuals, those with a b, need the slower and more accurate sums.
 PetscErrorCode NormalProduct::AddAny(ConstView b, ConstView x, View gradient, PetscScalar &square)
 {
   WriteAccess residual;
@@ -90,6 +121,7 @@ PetscErrorCode NormalProduct::AddAny(ConstView b, ConstView x, View gradient, Pe
   PetscCall(MatMult(mat_, short_, long_));
   PetscCall(residual.Open(long_));
   square = PetscReal(SubtractFrom(b, residual));
+  if (b.cols && IsAij(mat_)) return SparseAdjointProduct(mat_, residual, gradient);
   residual.Close();
   PetscCall(MatMultHermitianTranspose(mat_, long_, short_));
   PetscCall(product.Open(short_));

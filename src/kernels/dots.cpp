@@ -1,0 +1,95 @@
+#include "kernels/dots.hpp"
+
+#include "kernels/simd.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/dots.cpp"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace petscsketch::HWY_NAMESPACE {
+namespace {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+// Runs of a few products are summed plainly, which costs little accuracy and hides the latency of the compensation.
+template <int width>
+HWY_INLINE void AddColumns(ConstRealView a, const Real *r, CompensatedSum<Real> *sums)
+{
+  const hn::ScalableTag<Real> tag;
+  constexpr Index lanes = hn::MaxLanes(tag), run = 4 * lanes;
+  decltype(hn::Zero(tag)) totals[width], carries[width];
+  for (int c = 0; c < width; ++c) totals[c] = carries[c] = hn::Zero(tag);
+  Index i = 0;
+  for (; i + run <= a.rows; i += run)
+    for (int c = 0; c < width; ++c) {
+      auto term = carries[c];
+      for (Index k = i; k < i + run; k += lanes) term = hn::MulAdd(hn::LoadU(tag, &a(k, c)), hn::LoadU(tag, r + k), term);
+      const auto next = hn::Add(totals[c], term);
+      carries[c] = hn::Sub(term, hn::Sub(next, totals[c]));
+      totals[c] = next;
+    }
+  for (int c = 0; c < width; ++c) {
+    sums[c].Add(hn::GetLane(hn::SumOfLanes(tag, hn::Add(totals[c], carries[c]))));
+    for (Index k = i; k < a.rows; ++k) sums[c].Add(a(k, c) * r[k]);
+  }
+}
+
+template <int width>
+HWY_INLINE void CombineColumns(ConstRealView a, const Real *x, Real *y)
+{
+  const hn::ScalableTag<Real> tag;
+  constexpr Index lanes = hn::MaxLanes(tag);
+  decltype(hn::Zero(tag)) factors[width];
+  for (int c = 0; c < width; ++c) factors[c] = hn::Set(tag, x[c]);
+  Index i = 0;
+  for (; i + lanes <= a.rows; i += lanes) {
+    auto sum = hn::Zero(tag);
+    for (int c = 0; c < width; ++c) sum = hn::MulAdd(hn::LoadU(tag, &a(i, c)), factors[c], sum);
+    hn::StoreU(hn::Add(sum, hn::LoadU(tag, y + i)), tag, y + i);
+  }
+  for (; i < a.rows; ++i)
+    for (int c = 0; c < width; ++c) y[i] += a(i, c) * x[c];
+}
+
+} // namespace
+
+void Combine(ConstRealView a, const Real *x, Real *y)
+{
+  constexpr int width = 8;
+  Index j = 0;
+  for (; j + width <= a.cols; j += width) CombineColumns<width>(a.Columns(j, width), x + j, y);
+  for (; j < a.cols; ++j) CombineColumns<1>(a.Columns(j, 1), x + j, y);
+}
+
+void Dots(ConstRealView a, const Real *r, CompensatedSum<Real> *sums)
+{
+  constexpr int width = 6;
+  Index j = a.cols;
+  for (; j >= width; j -= width) AddColumns<width>(a.Columns(j - width, width), r, sums + j - width);
+  for (; j > 0; --j) AddColumns<1>(a.Columns(j - 1, 1), r, sums + j - 1);
+}
+
+} // namespace petscsketch::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace petscsketch {
+
+HWY_EXPORT(Combine);
+HWY_EXPORT(Dots);
+
+void AddCombination(ConstRealView a, const Real *x, Real *y)
+{
+  HWY_DYNAMIC_DISPATCH(Combine)(a, x, y);
+}
+
+void AddDots(ConstRealView a, const Real *r, CompensatedSum<Real> *sums)
+{
+  HWY_DYNAMIC_DISPATCH(Dots)(a, r, sums);
+}
+
+} // namespace petscsketch
+#endif
