@@ -8,7 +8,8 @@ namespace petscsketch {
 
 PetscErrorCode RegisterPCTypes()
 {
-  return PCRegister(PCSKETCHQR, CreateSketchQR);
+  PetscCall(PCRegister(PCSKETCHQR, CreateSketchQR));
+  return PCRegister(PCNYSTROM, CreateNystromPC);
 }
 
 } // namespace petscsketch

@@ -6,5 +6,6 @@
 namespace petscsketch {
 
 PetscErrorCode CreateSketchQR(PC pc);
+PetscErrorCode CreateNystromPC(PC pc);
 
 } // namespace petscsketch
