@@ -13,13 +13,15 @@ public:
   RowType &operator=(const RowType &) = delete;
   ~RowType()
   {
-    if (type_ != MPI_DATATYPE_NULL) MPI_Type_free(&type_);
+    if (type_ != MPIU_REAL) MPI_Type_free(&type_);
   }
 
   PetscErrorCode Create(Index width)
   {
     int count = 0;
     PetscCall(Narrow(width * Index(sizeof(PetscScalar) / sizeof(PetscReal)), count));
+    // PetscSF cannot add a derived type of one entry.
+    if (count == 1) return PETSC_SUCCESS;
     PetscCallMPI(MPI_Type_contiguous(count, MPIU_REAL, &type_));
     PetscCallMPI(MPI_Type_commit(&type_));
     return PETSC_SUCCESS;
@@ -27,7 +29,7 @@ public:
   operator MPI_Datatype() const { return type_; }
 
 private:
-  MPI_Datatype type_ = MPI_DATATYPE_NULL;
+  MPI_Datatype type_ = MPIU_REAL;
 };
 
 } // namespace

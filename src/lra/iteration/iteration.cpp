@@ -66,10 +66,22 @@ private:
     return BroadcastBytes(A_.comm(), &converged_, sizeof(converged_));
   }
 
+  // A small residual does not show that a value is among the largest: an initial vector may be exact for a lesser one. So a pair
+  // waits for as long as the first that has failed the test may yet rise above it.
+  PetscErrorCode HoldBackDoubtful()
+  {
+    failing_ = converged_;
+    if (failing_ == settings_.block) return PETSC_SUCCESS;
+    const PetscReal reach = std::abs(space_.value(failing_)) + norms_[failing_];
+    while (converged_ > first_active_ && std::abs(space_.value(converged_ - 1)) * (1 + settings_.tolerance) < reach) --converged_;
+    return BroadcastBytes(A_.comm(), &converged_, sizeof(converged_));
+  }
+
   PetscErrorCode TestConvergence(Index its, bool &stop)
   {
     PetscCall(ComputeResiduals());
     PetscCall(CountConverged(first_active_, settings_.block));
+    PetscCall(HoldBackDoubtful());
     PetscCall(client_.Stop(its, converged_, stop));
     const bool stalled = IsStalled();
     drifted_ = false;
@@ -86,7 +98,7 @@ private:
 
   bool IsStalled()
   {
-    const bool at_floor = converged_ == settings_.block || norms_[converged_] <= 100 * PETSC_MACHINE_EPSILON * std::abs(space_.value(0));
+    const bool at_floor = failing_ == settings_.block || norms_[failing_] <= 100 * PETSC_MACHINE_EPSILON * std::abs(space_.value(0));
     idle_ = (at_floor || space_.size() == A_.Short()->N) && converged_ == first_active_ ? idle_ + 1 : 0;
     return idle_ >= patience;
   }
@@ -135,6 +147,7 @@ private:
   Matrix residuals_; // of the pairs from first_active_ on
   Index first_active_ = 0;
   Index converged_ = 0;
+  Index failing_ = 0; // the first pair that fails the convergence test
   Index idle_ = 0;
   Index refreshes_ = 0;
   bool drifted_ = false;

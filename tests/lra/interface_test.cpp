@@ -1,0 +1,214 @@
+#include "solver.hpp"
+
+using namespace test;
+
+namespace {
+
+// The rank-one approximation by the first row and column.
+PetscErrorCode SolveWithCorner(LRA, Mat, Mat U, Vec S, Mat V)
+{
+  for (Mat factor : {U, V}) {
+    PetscCall(MatSetValue(factor, 0, 0, 1, INSERT_VALUES));
+    PetscCall(MatAssemblyBegin(factor, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(factor, MAT_FINAL_ASSEMBLY));
+  }
+  return VecSet(S, 3);
+}
+
+} // namespace
+
+TEST(Interface, PrefixedSolversKeepTheirOwnOptions)
+{
+  const Options options("-a_lra_type singleview -a_lra_rank 4 -a_lra_sketch_mat_type gaussian -a_lra_sketch_mat_sketch_seed 7 -b_lra_tol "
+                        "0.25 -b_lra_block_krylov -b_lra_power_its 1 -b_lra_sketch_size 9");
+  LraHandle a, b;
+  for (const auto &[lra, prefix] : {std::pair{&a, "a_"}, {&b, "b_"}}) {
+    OK(LRACreate(PETSC_COMM_WORLD, lra->out()));
+    OK(LRASetOptionsPrefix(*lra, prefix));
+    OK(LRASetFromOptions(*lra));
+  }
+  LRAType type = nullptr;
+  PetscInt rank = 0, size = 0, its = 0;
+  PetscReal tolerance = 0;
+  PetscBool krylov = PETSC_FALSE;
+  OK(LRAGetType(b, &type));
+  OK(LRAGetRank(a, &rank));
+  OK(LRAGetSketchSize(b, &size));
+  OK(LRAGetPowerIterations(b, &its));
+  OK(LRAGetTolerance(b, &tolerance));
+  OK(LRAGetBlockKrylov(b, &krylov));
+  EXPECT_STREQ(type, LRARSVD);
+  EXPECT_TRUE(rank == 4 && size == 9 && its == 1 && tolerance == 0.25 && krylov);
+  const std::string text = Printed([&](PetscViewer viewer) { return LRAView(a, viewer); });
+  for (const char *part : {"type: singleview", "rank: 4", "gaussian, seed 7"}) EXPECT_NE(text.find(part), std::string::npos) << text;
+}
+
+TEST(Interface, TheDefaultSketchFollowsTheOperatorAndKeepsItsSeed)
+{
+  const LraHandle lra = CreateLra(LRARSVD, "-lra_rank 2 -lra_sketch_mat_sketch_seed 7");
+  for (const auto &[storage, expected] : {std::pair{Storage::Aij, "sparsesign, seed 7"}, {Storage::Dense, "blocksrht, seed 7"}}) {
+    OK(LRASetOperator(lra, Distribute(Random(60, 50, 1), Layout::Even, storage)));
+    OK(LRASolve(lra));
+    EXPECT_NE(Printed([&](PetscViewer viewer) { return LRAView(lra, viewer); }).find(expected), std::string::npos);
+  }
+}
+
+TEST(Interface, TheApproximationMultipliesAsAMat)
+{
+  for (const std::string &type : lra_types) {
+    const Dense a = MatrixFor(type, 40, 30, Spectrum("low", 6)), x = Random(30, 1, 1);
+    const LraHandle lra = CreateLra(type, "-lra_rank 6");
+    const VecHandle y = DistributeColumn(Dense(a.rows, 1), 0, Layout::WithEmpty);
+    Mat approximation = nullptr;
+    OK(LRASetOperator(lra, Distribute(a, Layout::WithEmpty)));
+    OK(LRASolve(lra));
+    OK(LRAGetMat(lra, &approximation));
+    OK(MatMult(approximation, DistributeColumn(x, 0, Layout::WithEmpty), y));
+    EXPECT_LE(RelativeError(Gather(y), a * x), 1000 * eps) << type;
+  }
+}
+
+TEST(Interface, AChangedOperatorOrSeedGivesANewResultAndTheOperatorIsUntouched)
+{
+  const Dense a = MatrixFor(LRANYSTROM, 60, 60, Spectrum("flat", 60));
+  for (const std::string &type : lra_types) {
+    const MatHandle A = Distribute(a);
+    const LraHandle lra = CreateLra(type, "-lra_rank 3 -lra_sketch_size 6");
+    Mat S = nullptr;
+    PetscReal error = 0;
+    OK(LRASetOperator(lra, A));
+    const Result first = Solve(lra);
+    EXPECT_EQ(Gather(A).values, a.values);
+    OK(MatScale(A, 2));
+    EXPECT_ERROR(LRAEstimateError(lra, &error), "has changed");
+    EXPECT_NEAR(Solve(lra).s[0], 2 * first.s[0], 100 * eps);
+    OK(LRAGetSketch(lra, &S));
+    OK(MatSketchSetSeed(S, 1));
+    ExpectSame(Solve(lra), Solve(type, "-lra_rank 3 -lra_sketch_size 6 -lra_sketch_mat_sketch_seed 1", A), 0);
+    EXPECT_GT(RelativeError(Solve(lra).Product(), 2 * first.Product()), 0.1);
+  }
+}
+
+TEST(Interface, TheMonitorSeesEachSketchSize)
+{
+  const LraHandle lra = CreateLra(LRARSVD, "-lra_tol 0.1");
+  std::vector<double> errors;
+  const auto record = [](LRA, PetscInt, PetscInt, PetscInt, PetscReal error, void *list) -> PetscErrorCode {
+    static_cast<std::vector<double> *>(list)->push_back(error);
+    return PETSC_SUCCESS;
+  };
+  OK(LRASetMonitor(lra, record, &errors));
+  OK(LRASetOperator(lra, Distribute(MatrixFor(LRARSVD, 150, 140, Spectrum("polynomial", 140)))));
+  const Result result = Solve(lra);
+  ASSERT_EQ(errors.size(), 3U); // the least rank is 42
+  EXPECT_TRUE(errors[0] > errors[1] && errors[1] > 0.1 && errors[2] == result.estimate);
+}
+
+TEST(Interface, ARegisteredTypeIsSolvedAndItsErrorEstimated)
+{
+  OK(LRARegister("corner", [](LRA lra) { return LRASetSolveFunction(lra, SolveWithCorner); }));
+  std::vector<double> values(17, 1);
+  values[0] = 3;
+  const Result result = Solve("corner", "-lra_rank 1", Distribute(Diagonal(values), Layout::WithEmpty));
+  EXPECT_EQ(result.s[0], 3);
+  EXPECT_NEAR(result.estimate, 0.8, 0.1);
+}
+
+TEST(Errors, BadSettingsAndCallsOutOfOrderLeaveTheSolverUsable)
+{
+  const LraHandle lra = CreateLra(LRARSVD, "");
+  Mat U = nullptr;
+  MatHandle unassembled;
+  EXPECT_ERROR(LRASolve(lra), "no matrix yet");
+  EXPECT_ERROR(LRAGetFactors(lra, &U, nullptr, nullptr), "LRASolve() first");
+  EXPECT_ERROR(LRASetRank(lra, 0), "rank is 0");
+  EXPECT_ERROR(LRASetSketchSize(lra, -4), "sketch size is -4");
+  EXPECT_ERROR(LRASetTolerance(lra, -0.5), "tolerance is -0.5");
+  EXPECT_ERROR(LRASetType(lra, "qr"), "Unknown LRA type qr");
+  EXPECT_ERROR(LRASolve(nullptr), "NULL");
+  {
+    const Options options("-lra_rank -1");
+    EXPECT_ERROR(LRASetFromOptions(lra), "-lra_rank is -1");
+  }
+  if (Size() > 1) {
+    EXPECT_ERROR(LRASetRank(lra, 1 + Rank()), "rank differs between ranks");
+    EXPECT_ERROR(LRASetType(lra, Rank() ? LRANYSTROM : LRARSVD), "rsvd against nystrom");
+    EXPECT_ERROR(LRASetOperator(lra, Distribute(Dense(3, 3), Layout::Even, Storage::Dense, PETSC_COMM_SELF)), "Different communicators");
+  }
+  OK(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 30, 3, 1, nullptr, 1, nullptr, unassembled.out()));
+  OK(LRASetOperator(lra, unassembled));
+  EXPECT_ERROR(LRASolve(lra), "not assembled");
+  OK(LRASetOperator(lra, Distribute(Dense(0, 4))));
+  EXPECT_ERROR(LRASolve(lra), "empty: 0 x 4");
+  OK(LRASetOperator(lra, Distribute(Identity(30, 20))));
+  OK(LRASetRank(lra, 21));
+  EXPECT_ERROR(LRASolve(lra), "Rank 21 exceeds the size of the 30 x 20");
+  OK(LRASetRank(lra, 9));
+  OK(LRASetSketchSize(lra, 8));
+  EXPECT_ERROR(LRASolve(lra), "Rank 9 exceeds the sketch size 8");
+  OK(LRASetRank(lra, 2));
+  EXPECT_NEAR(Solve(lra).s[1], 1, 100 * eps);
+}
+
+TEST(Errors, NaNOrInfOnOneRankIsAnErrorOnAll)
+{
+  for (const std::string &type : lra_types)
+    for (const Storage storage : {Storage::Dense, Storage::Aij})
+      for (const PetscReal bad : {PetscReal(NAN), PetscReal(INFINITY)})
+        for (const char *options : {"-lra_rank 3 -lra_sketch_size 8", "-lra_tol 0.1"}) {
+          const LraHandle lra = CreateLra(type, options);
+          const MatHandle A = Distribute(Identity(40, 40), Layout::Even, storage);
+          PetscScalar *entries = nullptr;
+          // PETSc's debug builds refuse to insert such values.
+          if (Rank() == Size() - 1) {
+            Mat local = A;
+            if (storage == Storage::Aij && Size() > 1) OK(MatMPIAIJGetSeqAIJ(A, &local, nullptr, nullptr));
+            OK(storage == Storage::Aij ? MatSeqAIJGetArray(local, &entries) : MatDenseGetArray(local, &entries));
+            entries[0] = bad;
+            OK(storage == Storage::Aij ? MatSeqAIJRestoreArray(local, &entries) : MatDenseRestoreArray(local, &entries));
+          }
+          OK(LRASetOperator(lra, A));
+          EXPECT_ERROR(LRASolve(lra), "NaN or Inf");
+        }
+}
+
+#if defined(PETSC_HAVE_SCALAPACK)
+TEST(Grid, EqualsTheRowLayout)
+{
+  const Options options(std::string("-mat_scalapack_block_sizes 8,8 -mat_blocksrht_block_size 32 -mat_scalapack_grid_height ") +
+                        (Size() % 2 ? "1" : "2"));
+  const auto on_grid = [](const Dense &a) {
+    MatHandle A;
+    OK(MatCreate(PETSC_COMM_WORLD, A.out()));
+    OK(MatSetSizes(A, PETSC_DECIDE, PETSC_DECIDE, a.rows, a.cols));
+    OK(MatSetType(A, MATSCALAPACK));
+    OK(MatSetFromOptions(A));
+    OK(MatSetUp(A));
+    for (PetscInt j = 0; j < a.cols && Rank() == 0; ++j)
+      for (PetscInt i = 0; i < a.rows; ++i) OK(MatSetValue(A, i, j, a(i, j), INSERT_VALUES));
+    OK(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+    OK(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+    return A;
+  };
+  for (const auto &[m, n] : {std::pair{101, 75}, {5, 300}}) {
+    const Dense a = Random(m, n, 1);
+    const MatHandle grid = on_grid(a), rows = Distribute(a);
+    for (const char *type : {MATBLOCKSRHT, MATBLOCKSRTT, MATGAUSSIAN, MATSPARSESIGN})
+      for (const auto &[apply, size] : {std::pair{&MatSketchApplyLeft, m}, {&MatSketchApplyRight, n}}) {
+        const MatHandle S = CreateSketch(type, 13, size, 3);
+        MatHandle C, expected;
+        OK(apply(S, grid, MAT_INITIAL_MATRIX, C.out()));
+        OK(apply(S, rows, MAT_INITIAL_MATRIX, expected.out()));
+        EXPECT_LE(RelativeError(Gather(C), Gather(expected)), 100 * eps) << type;
+      }
+  }
+  for (const std::string &type : lra_types)
+    for (const auto &[m, n] : {std::pair{101, 75}, {75, 101}}) {
+      const Dense a = MatrixFor(type, m, n, Spectrum("polynomial", 75));
+      const Result grid = Solve(type, "-lra_rank 5 -lra_sketch_size 15", on_grid(a)),
+                   rows = Solve(type, "-lra_rank 5 -lra_sketch_size 15", Distribute(a));
+      ExpectSame(grid, rows, 5000 * eps);
+      EXPECT_NEAR(grid.estimate, rows.estimate, 5000 * eps);
+    }
+}
+#endif

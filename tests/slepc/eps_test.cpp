@@ -1,0 +1,123 @@
+#include "support/testing.hpp"
+
+using namespace test;
+
+namespace {
+
+using EpsHandle = Handle<EPS, EPSDestroy>;
+
+const double tolerance = single_precision ? 1e-4 : 1e-9;
+
+EpsHandle CreateEps(Mat A, const std::string &options)
+{
+  const Options set("-eps_type nystrom " + options);
+  EpsHandle solver;
+  OK(EPSCreate(petscsketch::CommOf(A), solver.out()));
+  OK(EPSSetOperators(solver, A, nullptr));
+  OK(EPSSetProblemType(solver, EPS_HEP));
+  OK(EPSSetTolerances(solver, PetscReal(tolerance), PETSC_DEFAULT));
+  OK(EPSSetFromOptions(solver));
+  return solver;
+}
+
+// Every pair that is called converged has a small true residual, and the value that is due at its place. Gives the iterations.
+PetscInt ExpectPairs(EPS solver, const Dense &a, const std::vector<double> &values, PetscInt least,
+                     EPSConvergedReason expected = EPS_CONVERGED_TOL)
+{
+  EPSConvergedReason reason = EPS_CONVERGED_ITERATING;
+  PetscInt converged = 0, its = 0;
+  Mat A = nullptr;
+  VecHandle x;
+  OK(EPSSolve(solver));
+  OK(EPSGetConvergedReason(solver, &reason));
+  OK(EPSGetConverged(solver, &converged));
+  OK(EPSGetIterationNumber(solver, &its));
+  OK(EPSGetOperators(solver, &A, nullptr));
+  OK(MatCreateVecs(A, x.out(), nullptr));
+  EXPECT_EQ(reason, expected);
+  EXPECT_GE(converged, least);
+  for (PetscInt i = 0; i < converged; ++i) {
+    PetscScalar value = 0;
+    OK(EPSGetEigenpair(solver, i, &value, nullptr, x, nullptr));
+    const Dense v = Gather(x);
+    EXPECT_LE(Norm(a * v - value * v), tolerance * values[i] + 10 * eps * values[0]) << i;
+    EXPECT_NEAR(PetscRealPart(value), values[i], tolerance * values[0]) << i;
+    EXPECT_NEAR(Norm(v), 1, 500 * eps);
+  }
+  return its;
+}
+
+struct Problem {
+  std::vector<double> values;
+  Dense vectors;
+  Dense a;
+
+  explicit Problem(PetscInt n, double scale = 1, bool coordinate = false)
+      : vectors(coordinate ? Identity(n, n) : Orthonormalize(Random(n, n, 1)))
+  {
+    for (PetscInt i = 0; i < n; ++i) values.push_back(scale * (1 - 0.5 * double(i) / double(n)));
+    a = vectors * Diagonal(values) * Adjoint(vectors);
+  }
+};
+
+} // namespace
+
+TEST(Eps, ConvergesOnASlowSpectrumForEveryStorageSizeAndScale)
+{
+  const double huge = single_precision ? 1e15 : 1e150;
+  for (const Problem &problem : {Problem(250), Problem(120, huge), Problem(120, 1 / huge, true), Problem(1), Problem(3), Problem(20, 0)})
+    for (const Storage storage : {Storage::Padded, Storage::Aij, Storage::Shell})
+      ExpectPairs(CreateEps(Distribute(problem.a, all_layouts[int(storage) % 3], storage), "-eps_nev 3"), problem.a, problem.values,
+                  std::min<PetscInt>(3, problem.a.rows));
+}
+
+TEST(Eps, FindsLapacksValuesOfAKernelMatrix)
+{
+  MatHandle K, stored;
+  OK(MatCreateKernel(Distribute(Random(200, 4, 1)), MAT_KERNEL_LAPLACIAN, 2, K.out()));
+  OK(MatConvert(K, MATDENSE, MAT_INITIAL_MATRIX, stored.out()));
+  ExpectPairs(CreateEps(K, "-eps_nev 6 -eps_largest_real"), Gather(stored), SingularValues(Gather(stored)), 6);
+}
+
+TEST(Eps, HonoursLimitsInitialSpacesAndNewMatrices)
+{
+  const Problem problem(250), other(90, 2);
+  const EpsHandle solver = CreateEps(Distribute(problem.a), "-eps_nev 1 -eps_max_it 2 -eps_sketch_mat_type gaussian");
+  EXPECT_EQ(ExpectPairs(solver, problem.a, problem.values, 0, EPS_DIVERGED_ITS), 2);
+  OK(EPSSetTolerances(solver, PetscReal(tolerance), 100));
+  const PetscInt unaided = ExpectPairs(CreateEps(Distribute(problem.a), "-eps_nev 1"), problem.a, problem.values, 1);
+  for (const PetscInt index : {0, 30}) {
+    VecHandle guess = DistributeColumn(problem.vectors, index);
+    OK(EPSSetInitialSpace(solver, 1, guess.inout()));
+    const PetscInt its = ExpectPairs(solver, problem.a, problem.values, 1);
+    EXPECT_EQ(its <= unaided / 2, index == 0) << its << " against " << unaided;
+  }
+  OK(EPSSetOperators(solver, Distribute(other.a), nullptr));
+  ExpectPairs(solver, other.a, other.values, 1);
+  EXPECT_NE(Printed([&](PetscViewer viewer) { return EPSView(solver, viewer); }).find("sketch: gaussian"), std::string::npos);
+}
+
+TEST(Eps, RefusesWhatItCannotDo)
+{
+  Problem problem(60);
+  const MatHandle A = Distribute(problem.a);
+  EXPECT_ERROR(EPSSolve(CreateEps(A, "-eps_smallest_real")), "only the largest");
+  EXPECT_ERROR(EPSSolve(CreateEps(A, "-eps_non_hermitian")), "-eps_hermitian");
+  EXPECT_ERROR(EPSSolve(CreateEps(A, "-st_shift 1")), "shift");
+  EXPECT_ERROR(EPSSolve(CreateEps(Distribute(PetscReal(-1) * problem.a), "")), "indefinite");
+  const EpsHandle generalized = CreateEps(A, "-eps_gen_hermitian");
+  OK(EPSSetOperators(generalized, A, A));
+  EXPECT_ERROR(EPSSolve(generalized), "generalized");
+  problem.a(59, 59) = NAN;
+  EXPECT_ERROR(EPSSolve(CreateEps(Distribute(problem.a), "")), "NaN or Inf");
+}
+
+// The count of docs/errors.md. Each rank takes its own seeds.
+TEST(Eps, DISABLED_SweepOfAThousandSeeds)
+{
+  for (const Problem &problem : {Problem(150, 1, true), Problem(150)}) {
+    const MatHandle A = Distribute(problem.a, Layout::Even, Storage::Dense, PETSC_COMM_SELF);
+    for (int seed = Rank(); seed < 1000; seed += Size())
+      ExpectPairs(CreateEps(A, "-eps_nev 4 -eps_sketch_mat_sketch_seed " + std::to_string(seed)), problem.a, problem.values, 4);
+  }
+}

@@ -1,0 +1,188 @@
+#include "support/testing.hpp"
+
+using namespace test;
+
+namespace {
+
+using SvdHandle = Handle<SVD, SVDDestroy>;
+
+const double tolerance = single_precision ? 1e-4 : 1e-9;
+
+SvdHandle CreateSvd(Mat A, const std::string &options)
+{
+  const Options set("-svd_type sketch " + options);
+  SvdHandle svd;
+  OK(SVDCreate(petscsketch::CommOf(A), svd.out()));
+  OK(SVDSetOperators(svd, A, nullptr));
+  OK(SVDSetTolerances(svd, PetscReal(tolerance), PETSC_DEFAULT));
+  OK(SVDSetFromOptions(svd));
+  return svd;
+}
+
+struct Outcome {
+  SVDConvergedReason reason = SVD_CONVERGED_ITERATING;
+  PetscInt converged = 0;
+  PetscInt its = 0;
+};
+
+Outcome Solve(SVD svd)
+{
+  Outcome outcome;
+  OK(SVDSolve(svd));
+  OK(SVDGetConvergedReason(svd, &outcome.reason));
+  OK(SVDGetConverged(svd, &outcome.converged));
+  OK(SVDGetIterationNumber(svd, &outcome.its));
+  return outcome;
+}
+
+// Every triplet that is called converged has a small true residual, and the value that is due at its place.
+Outcome ExpectTriplets(SVD svd, const Dense &a, const std::vector<double> &values, PetscInt least)
+{
+  const Outcome outcome = Solve(svd);
+  Mat A = nullptr;
+  VecHandle u, v;
+  OK(SVDGetOperators(svd, &A, nullptr));
+  OK(MatCreateVecs(A, v.out(), u.out()));
+  EXPECT_GE(outcome.converged, least);
+  EXPECT_EQ(outcome.reason > 0, least > 0);
+  for (PetscInt i = 0; i < outcome.converged; ++i) {
+    PetscReal sigma = 0;
+    OK(SVDGetSingularTriplet(svd, i, &sigma, u, v));
+    const Dense x = Gather(u), y = Gather(v);
+    EXPECT_LE(std::hypot(Norm(a * y - sigma * x), Norm(Adjoint(a) * x - sigma * y)), tolerance * sigma + 10 * eps * values[0]) << i;
+    EXPECT_NEAR(sigma, values[i], tolerance * values[0]) << i;
+    EXPECT_NEAR(Norm(x) * Norm(y), 1, 500 * eps);
+  }
+  return outcome;
+}
+
+std::vector<double> Slow(PetscInt size)
+{
+  std::vector<double> values;
+  for (PetscInt i = 0; i < size; ++i) values.push_back(1 - 0.5 * double(i) / double(size));
+  return values;
+}
+
+} // namespace
+
+TEST(Svd, ConvergesOnASlowSpectrumForEveryShapeAndStorage)
+{
+  int turn = 0;
+  for (const auto &[m, n] : {std::pair{260, 200}, {200, 260}, {200, 200}, {500, 100}})
+    for (const Storage storage : {Storage::Padded, Storage::Aij, Storage::Shell}) {
+      const std::vector<double> values = Slow(std::min(m, n));
+      const Dense a = Planted(m, n, values, 1);
+      ExpectTriplets(CreateSvd(Distribute(a, all_layouts[turn++ / 2 % 3], storage), "-svd_nsv 4 -svd_ncv 8"), a, values, 4);
+    }
+}
+
+TEST(Svd, FindsRepeatedValuesAndTheClusteredEndOfALaplacian)
+{
+  const PetscInt n = 300;
+  Dense a(n, n);
+  for (PetscInt i = 0; i < n; ++i) {
+    a(i, i) = 2;
+    if (i % 150) a(i, i - 1) = a(i - 1, i) = -1;
+  }
+  std::vector<double> values;
+  for (PetscInt i = 0; i < n; ++i) values.push_back(2 + 2 * std::cos(M_PI * double(i / 2 + 1) / 151));
+  EXPECT_GT(ExpectTriplets(CreateSvd(Distribute(a, Layout::Uneven, Storage::Aij), "-svd_nsv 4"), a, values, 4).its, 4);
+}
+
+TEST(Svd, SmallAndScaledMatricesAreRight)
+{
+  const PetscReal huge = single_precision ? 1e15 : 1e150;
+  for (const auto &[m, n] : {std::pair{1, 1}, {1, 6}, {6, 1}, {3, 2}, {200, 40}})
+    for (const PetscReal scale : {PetscReal(1), huge, 1 / huge}) {
+      const Dense a = scale * Random(m, n, 1);
+      ExpectTriplets(CreateSvd(Distribute(a), "-svd_nsv 3"), a, SingularValues(a), std::min({m, n, 3}));
+    }
+  ExpectTriplets(CreateSvd(Distribute(Dense(50, 40)), "-svd_nsv 3"), Dense(50, 40), std::vector<double>(40), 3);
+}
+
+TEST(Svd, ValuesThatCannotMeetARelativeToleranceAreNotClaimed)
+{
+  const Dense a = Planted(90, 80, {2, 1}, 1);
+  const Outcome outcome = ExpectTriplets(CreateSvd(Distribute(a), "-svd_nsv 4"), a, {2, 1}, 0);
+  EXPECT_EQ(outcome.reason, SVD_DIVERGED_BREAKDOWN);
+  EXPECT_EQ(outcome.converged, 2);
+  EXPECT_EQ(Solve(CreateSvd(Distribute(a), "-svd_nsv 4 -svd_conv_abs")).reason, SVD_CONVERGED_TOL);
+}
+
+TEST(Svd, HonoursIterationLimitsStoppingTestsAndMonitors)
+{
+  const Dense a = Planted(260, 200, Slow(200), 1);
+  const MatHandle A = Distribute(a);
+  const Outcome limited = ExpectTriplets(CreateSvd(A, "-svd_nsv 4 -svd_max_it 2"), a, Slow(200), 0);
+  EXPECT_TRUE(limited.reason == SVD_DIVERGED_ITS && limited.its == 2);
+  const Outcome fixed = Solve(CreateSvd(A, "-svd_nsv 4 -svd_max_it 2 -svd_conv_maxit"));
+  EXPECT_TRUE(fixed.reason == SVD_CONVERGED_MAXIT && fixed.its == 2 && fixed.converged == 4);
+
+  const SvdHandle svd = CreateSvd(A, "-svd_nsv 4");
+  int calls = 0;
+  const auto stop = [](SVD, PetscInt its, PetscInt, PetscInt, PetscInt, SVDConvergedReason *reason, void *) -> PetscErrorCode {
+    *reason = its == 3 ? SVD_CONVERGED_USER : SVD_CONVERGED_ITERATING;
+    return PETSC_SUCCESS;
+  };
+  const auto count = [](SVD, PetscInt, PetscInt, PetscReal *, PetscReal *, PetscInt, void *total) -> PetscErrorCode {
+    ++*static_cast<int *>(total);
+    return PETSC_SUCCESS;
+  };
+  OK(SVDSetStoppingTestFunction(svd, stop, nullptr, nullptr));
+  OK(SVDMonitorSet(svd, count, &calls, nullptr));
+  EXPECT_EQ(Solve(svd).reason, SVD_CONVERGED_USER);
+  EXPECT_EQ(calls, 3);
+}
+
+TEST(Svd, InitialSpacesOnEitherSideAreUsedButNotTrusted)
+{
+  for (const auto &[m, n] : {std::pair{260, 200}, {200, 260}}) {
+    const Dense u = Orthonormalize(Random(m, 200, 1)), v = Orthonormalize(Random(n, 200, 2)), a = u * Diagonal(Slow(200)) * Adjoint(v);
+    const PetscInt unaided = Solve(CreateSvd(Distribute(a), "-svd_nsv 1")).its;
+    for (const PetscInt index : {0, 30})
+      for (const bool left : {false, true}) {
+        const SvdHandle svd = CreateSvd(Distribute(a), "-svd_nsv 1");
+        VecHandle guess = DistributeColumn(left ? u : v, index);
+        OK(SVDSetInitialSpaces(svd, !left, guess.inout(), left, guess.inout()));
+        const PetscInt its = ExpectTriplets(svd, a, Slow(200), 1).its;
+        EXPECT_EQ(its <= unaided / 2, index == 0) << its << " against " << unaided;
+      }
+  }
+}
+
+TEST(Svd, SolvesAgainForANewMatrixWithoutATransposedCopy)
+{
+  const Dense a = Random(70, 50, 1), b = Random(40, 90, 2);
+  const int transposes = EventCount("MatTranspose");
+  const SvdHandle svd = CreateSvd(Distribute(a, Layout::Even, Storage::Aij), "-svd_nsv 3 -svd_sketch_mat_sketch_seed 4");
+  ExpectTriplets(svd, a, SingularValues(a), 3);
+  EXPECT_NE(Printed([&](PetscViewer viewer) { return SVDView(svd, viewer); }).find("sparsesign, seed 4"), std::string::npos);
+  OK(SVDSetOperators(svd, Distribute(b), nullptr));
+  ExpectTriplets(svd, b, SingularValues(b), 3);
+  EXPECT_EQ(EventCount("MatTranspose"), transposes);
+}
+
+TEST(Svd, RefusesWhatItCannotDo)
+{
+  Dense a = Random(30, 20, 1);
+  const MatHandle A = Distribute(a);
+  const SvdHandle svd = CreateSvd(A, "-svd_smallest");
+  EXPECT_ERROR(SVDSolve(svd), "only the largest");
+  OK(SVDSetWhichSingularTriplets(svd, SVD_LARGEST));
+  ExpectTriplets(svd, a, SingularValues(a), 1);
+  const SvdHandle generalized = CreateSvd(A, "");
+  OK(SVDSetOperators(generalized, A, A));
+  EXPECT_ERROR(SVDSolve(generalized), "generalized");
+  a(29, 3) = NAN;
+  EXPECT_ERROR(SVDSolve(CreateSvd(Distribute(a), "")), "NaN or Inf");
+}
+
+// The count of docs/errors.md. Each rank takes its own seeds.
+TEST(Svd, DISABLED_SweepOfAThousandSeeds)
+{
+  for (const Dense &a : {Identity(130, 100) * Diagonal(Slow(100)), Planted(130, 100, Slow(100), 1)}) {
+    const MatHandle A = Distribute(a, Layout::Even, Storage::Dense, PETSC_COMM_SELF);
+    for (int seed = Rank(); seed < 1000; seed += Size())
+      ExpectTriplets(CreateSvd(A, "-svd_nsv 4 -svd_sketch_mat_sketch_seed " + std::to_string(seed)), a, Slow(100), 4);
+  }
+}
