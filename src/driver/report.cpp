@@ -1,5 +1,6 @@
 #include "driver/report.hpp"
 
+#include "io/collective.hpp"
 #include "sys/checks.hpp"
 
 #include <array>
@@ -115,7 +116,9 @@ PetscErrorCode Report::Finish(const Settings &settings)
   std::string written;
   for (const std::string &path : paths) written += (written.empty() ? "" : ", ") + path;
   if (!written.empty()) PrintRow("wrote", written);
-  return PETSC_SUCCESS;
+  return io::Collectively(PETSC_COMM_WORLD, "Standard output", [&] {
+    if (written.empty() && std::ferror(stdout)) io::Refuse("cannot write it, so the results are lost");
+  });
 }
 
 } // namespace petscsketch::driver

@@ -56,6 +56,12 @@ class Failures(ProgramTest):
         self.assertEqual(Path("out_U.npy").read_text(), "old")
         self.assertEqual(sorted(os.listdir()), ["a.npy", "out_U.npy"])
 
+    @unittest.skipUnless(Path("/dev/full").exists(), "there is no device that is always full")
+    def test_results_that_reach_nobody_are_a_failure(self) -> None:
+        with open("/dev/full", "w") as full:
+            result = subprocess.run([PROGRAM, "-f", "a.npy", "-lra_rank", "2"], stdout=full, stderr=subprocess.PIPE, text=True, timeout=120)
+        self.assert_one_message(result, "the results are lost")
+
     def test_a_failure_of_some_ranks_ends_the_others(self) -> None:
         good = [PROGRAM, "-f", "a.npy", "-lra_rank", "2"]
         result = subprocess.run([MPIEXEC, "-n", "1", *good, ":", "-n", "1", *good, "-rows", "0"],
