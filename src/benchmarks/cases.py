@@ -1,0 +1,152 @@
+"""The benchmarks, with their targets. docs/performance.md describes the method."""
+from pathlib import Path
+
+import numpy as np
+import peers
+from harness import Harness, Result, Variant, fastest
+
+FASHION = "/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz"
+PAPERS_WAY = "-warm -mat_blocksrht_kernel fftw -mat_blocksrht_permute 0 -mat_blocksrht_replace 1 -mat_blocksrht_block_size"
+
+
+def sketch_pair(bench: Harness, work: str, ranks: int, problem: str, method: str, size: int, target: float, trials: int) -> list[Result]:
+    variants = [Variant("blocksrht", method, f"-l {size}", trials), Variant("one read", "read", "", trials)]
+    ours, read = bench.run(work, ranks, problem, variants)
+    bench.compare(ours, read, "cost", target)
+    earlier = [result for result in bench.results if result.work == work and result.ranks == 1][:2]
+    if ranks == 2 and earlier:
+        bench.compare(ours, earlier[0], "speed-up", min(1.7, earlier[1].seconds / read.seconds))
+        bench.comparisons[-1].peer = "itself on one rank"
+    return [ours, read]
+
+
+def left(bench: Harness, ranks: int) -> None:
+    work, rows, share = "Omega V, 10^6 x 200, l = 2000", 10 ** 6, 20
+    ours, _ = sketch_pair(bench, work, ranks, f"-rows {rows} -columns 200", "left", 2000, 2.5, 9)
+    bench.limit(ours, "extra MB on a rank", ours.megabytes, 16)
+    block = 1 << (-(-rows // ranks) - 1).bit_length()
+    variants = [Variant("FFTW, one block a rank", "left", f"-l 2000 {PAPERS_WAY} {block}"),
+                Variant("blocksrht on AVX2", "left", "-l 2000 -avx2", 5)]
+    fftw, avx2 = bench.run(work, ranks, f"-rows {rows} -columns 200 -local_rows {block}", variants)
+    bench.compare(ours, fftw, "speed-up", 10)
+    bench.compare(avx2, fftw, "speed-up", 8)
+    # The stored Gaussian would take 16 GB, so it gets a share of the rows. Its norms show whether a BLAS kernel computes correctly.
+    has_avx512 = "avx512f" in Path("/proc/cpuinfo").read_text()
+    for blas in [None, "SkylakeX"] if has_avx512 else [None]:
+        variant = Variant(f"stored Gaussian{', AVX-512 BLAS' if blas else ''}, scaled", "left", "-l 2000 -warm -mat_type gaussian -mat_gaussian_store", 2)
+        gaussian, = bench.run(work, ranks, f"-rows {rows // share} -columns 200", [variant], blas)
+        gaussian.seconds *= share
+        if gaussian.accuracy < 0.01:
+            bench.compare(ours, gaussian, "speed-up", 50)
+
+
+def right(bench: Harness, ranks: int) -> None:
+    sketch_pair(bench, "A Omega^T, 16384^2, l = 1000", ranks, "-rows 16384 -columns 16384", "right", 1000, 4, 7)
+
+
+def vector(bench: Harness, ranks: int) -> None:
+    sketch_pair(bench, "Omega x, 10^7, l = 2000", ranks, "-rows 10000000", "vector", 2000, 5, 15)
+
+
+def scale(bench: Harness, ranks: int) -> None:
+    if ranks > 1:
+        return
+    work = "Omega V, n x 50"
+    sizes = [Variant(f"n = 10^6, l = {size}", "left", f"-l {size}", 15) for size in (200, 2000, 4000)]
+    small, middle, large = bench.run(work, 1, "-rows 1000000 -columns 50", sizes)
+    long, = bench.run(work, 1, "-rows 10000000 -columns 50", [Variant("n = 10^7, l = 2000", "left", "-l 2000", 5)])
+    bench.compare(large, small, "cost", 1.5)
+    bench.compare(long, middle, "cost", 11)
+    bench.limit(long, "extra MB on a rank", long.megabytes, 16)
+
+
+def svd(bench: Harness, ranks: int) -> None:
+    work = "rank 100 of Fashion-MNIST"
+    images = peers.load_images(FASHION, 60000)
+    values = peers.singular_values(images)
+    optimum = float(np.linalg.norm(values[100:]) / np.linalg.norm(values))
+    sizes = peers.least_sketch_sizes(values, 100, 1.01)
+    fixed = "-svd_nsv 100 -svd_conv_maxit -svd_max_it"
+    variants = [Variant("LRA rsvd", "lra", "-lra_rank 100", 5), Variant("SVD sketch, one iteration", "svd", f"-svd_type sketch {fixed} 1", 5)]
+    for tuning, name in (("", "default BV"), ("-svd_implicittranspose -bv_orthog_block chol", "tuned BV")):
+        variants += [Variant(f"SLEPc randomized, {name}", "svd", f"-svd_type randomized {fixed} {its + 1} -svd_ncv {size} {tuning}", 2 if tuning else 1)
+                     for its, size in sizes.items() if its < 3]
+    results = bench.run(work, ranks, f"-file {FASHION}", variants)
+    if ranks == 1:
+        python = peers.scikit_learn(work, images, 100, sizes)
+        bench.results += python
+        results += python
+    for result in results:
+        result.accuracy /= optimum
+    for ours in results[:2]:
+        bench.limit(ours, "error over the optimum", ours.accuracy, 1.01)
+        for name, target in (("scikit-learn", 2), ("SLEPc randomized, default", 6), ("SLEPc randomized, tuned", 6)):
+            if candidates := [result for result in results if result.name.startswith(name)]:
+                bench.compare(ours, fastest(candidates, 1.01), "speed-up", target)
+
+
+def converged(bench: Harness, ranks: int) -> None:
+    common = "-residuals -svd_nsv 100 -svd_tol 1e-8 -svd_type"
+    variants = [Variant("SVD sketch", "svd", f"{common} sketch", 3), Variant("SLEPc cross", "svd", f"{common} cross"),
+                Variant("SLEPc trlanczos", "svd", f"{common} trlanczos -svd_implicittranspose -svd_trlanczos_oneside"),
+                Variant("SLEPc cross, explicit and tuned BV", "svd",
+                        f"{common} cross -svd_cross_explicitmatrix -svd_implicittranspose -bv_orthog_block chol", 3)]
+    ours, *others = bench.run("100 triplets of Fashion-MNIST to 1e-8", ranks, f"-file {FASHION}", variants)
+    bench.limit(ours, "largest relative residual", ours.accuracy, 1e-8)
+    bench.compare(ours, fastest(others[:2], 1e-7), "speed-up", 2)
+    bench.compare(ours, fastest(others[2:], 1e-7), "speed-up", 2)
+
+
+def nystrom(bench: Harness, ranks: int) -> None:
+    work = "rank 200 of a stored 16384^2 kernel"
+    variants = [Variant("LRA nystrom", "lra", "-lra_type nystrom -lra_rank 200", 3),
+                Variant("SLEPc Krylov-Schur", "eps", "-eps_nev 200 -eps_ncv 400")]
+    ours, *others = bench.run(work, ranks, f"-file {FASHION} -rows 16384 -sigma 100", variants)
+    if ranks == 1:
+        others.append(peers.gaussian_nystrom(work, peers.load_images(FASHION, 16384), 100, 200, 1000))
+        bench.results.append(others[-1])
+    optimum = others[0].accuracy
+    for result in (ours, *others):
+        result.accuracy /= optimum
+    bench.limit(ours, "error over the optimum", ours.accuracy, 1.03)
+    for peer, target in zip(others, (20, 6)):
+        bench.compare(ours, peer, "speed-up", target)
+
+
+def least_squares(bench: Harness, ranks: int) -> None:
+    work = "least squares, 500000 x 500, condition 1e6"
+    variants = [Variant("sketchls", "ksp", "-ksp_type sketchls", 3),
+                Variant("sketchls, solve", "ksp", "-residuals -ksp_type sketchls -ksp_sketchls_method solve", 3)]
+    variants += [Variant("LAPACK dgels", "gels")] if ranks == 1 else []
+    iterated, direct, *_ = bench.run(work, ranks, "-rows 500000 -columns 500 -condition 1e6", variants)
+    bench.limit(direct, "residual over the optimum", direct.accuracy, 1.1)
+    for gels in [result for result in bench.results if result.name == "LAPACK dgels"]:
+        bench.compare(iterated, gels, "cost", 10, "accuracy")
+        bench.compare(iterated, gels, "speed-up", 4)
+        bench.compare(direct, gels, "speed-up", 20)
+
+
+def qr(bench: Harness, ranks: int) -> None:
+    variants = [Variant("BVOrthogonalizeSketched", "qr", "-sketched", 5)]
+    variants += [Variant(f"BVOrthogonalize {kind}", "qr", f"-bv_orthog_block {kind}") for kind in ("gs", "chol", "tsqr", "tsqrchol", "svqb")]
+    ours, *others = bench.run("QR, 500000 x 100, condition 1e12", ranks, "-rows 500000 -columns 100 -condition 1e12", variants)
+    bench.limit(ours, "error", ours.accuracy, 1e-13)
+    bench.compare(ours, fastest(others, 1e-12), "speed-up", 4)
+
+
+def ridge(bench: Harness, ranks: int) -> None:
+    common = "-ksp_type cg -ksp_norm_type unpreconditioned -ksp_rtol 1e-8 -pc_type"
+    variants = [Variant("CG with nystrom", "ridge", f"{common} nystrom -pc_nystrom_shift 0.01", 2), Variant("CG", "ridge", f"{common} none")]
+    ours, plain = bench.run("kernel ridge regression, 8192 images", ranks, f"-file {FASHION} -rows 8192 -sigma 100 -shift 0.01", variants)
+    bench.compare(ours, plain, "speed-up", 5, "iterations")
+    bench.compare(ours, plain, "speed-up", 1)
+
+
+def paper_scaling(bench: Harness, ranks: int, strong_rows: list[int]) -> None:
+    """The paper's experiments on Omega V with 200 columns and l = 2000: 10^5 rows on each rank, and a fixed number in all."""
+    for work, rows in [("weak scaling", ranks * 10 ** 5)] + [(f"strong scaling, n = {rows}", rows) for rows in strong_rows]:
+        ours, read = bench.run(work, ranks, f"-rows {rows} -columns 200", [Variant("blocksrht", "left", "-l 2000", 5), Variant("one read", "read", "", 5)])
+        bench.compare(ours, read, "cost")
+
+
+ALL = {case.__name__: case for case in (left, right, vector, scale, svd, converged, nystrom, least_squares, qr, ridge)}

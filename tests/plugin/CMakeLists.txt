@@ -1,0 +1,34 @@
+# Programs that know nothing of the library, and get it through -dll_append.
+set(plugin -dll_append $<TARGET_FILE:petscsketch>)
+add_executable(plugin_unlinked unlinked.c)
+target_link_libraries(plugin_unlinked PRIVATE petscsketch_petsc m)
+add_dependencies(plugin_unlinked petscsketch)
+
+add_executable(plugin_lifecycle lifecycle.c)
+target_link_libraries(plugin_lifecycle PRIVATE petscsketch m)
+
+foreach(ranks 1 3)
+  petscsketch_mpi_test(plugin.unlinked.np${ranks} ${ranks} $<TARGET_FILE:plugin_unlinked> ${plugin} -mat_type blocksrht)
+  petscsketch_mpi_test(plugin.restart.np${ranks} ${ranks} $<TARGET_FILE:plugin_lifecycle> ${plugin} -cycles 20)
+endforeach()
+petscsketch_mpi_test(plugin.memory 1 $<TARGET_FILE:plugin_lifecycle> -cycles 1600)
+petscsketch_mpi_test(plugin.help 1 $<TARGET_FILE:plugin_unlinked> ${plugin} -mat_type blocksrht -help)
+set_tests_properties(plugin.help PROPERTIES PASS_REGULAR_EXPRESSION "-mat_sketch_seed.*-mat_blocksrht_block_size.*-mat_blocksrht_kernel")
+
+# A source tree has the tutorials; Debian keeps them in a folder named after the release.
+string(REGEX MATCH "^[0-9]+\\.[0-9]+" release "${SLEPC_VERSION}")
+find_file(PETSCSKETCH_EX14 src/svd/tutorials/ex14.c NO_DEFAULT_PATH
+  PATHS ${SLEPC_DIR} ${PETSCSKETCH_SLEPC_PREFIX}/share/slepc/examples /usr/share/slepc/${release}/share/slepc/examples)
+if(PETSCSKETCH_EX14)
+  add_executable(slepc_ex14 ${PETSCSKETCH_EX14})
+  target_link_libraries(slepc_ex14 PRIVATE petscsketch_petsc)
+  target_compile_options(slepc_ex14 PRIVATE -w)
+  set_target_properties(slepc_ex14 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  add_executable(plugin_write_matrix write_matrix.c)
+  target_link_libraries(plugin_write_matrix PRIVATE petscsketch_petsc)
+  petscsketch_test(plugin.ex14 ${PETSCSKETCH_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/ex14.py
+    ${MPIEXEC_EXECUTABLE} $<TARGET_FILE:slepc_ex14> $<TARGET_FILE:plugin_write_matrix> $<TARGET_FILE:petscsketch>)
+else()
+  petscsketch_skipped_test(plugin.ex14 "SLEPc's tutorials are not installed")
+endif()
+unset(PETSCSKETCH_EX14 CACHE)
