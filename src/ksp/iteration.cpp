@@ -144,11 +144,13 @@ private:
     if (!ksp_->reason && ksp_->its >= ksp_->max_it) ksp_->reason = KSP_DIVERGED_ITS;
   }
 
-  // The error that a backward stable solver leaves, whose rounding errors fall in the range of A only by chance.
+  // The error that a backward stable solver leaves, whose rounding errors fall in the range of A only by chance. Where those of
+  // A^H r decide the forward error anyway, backward stability is enough.
   PetscReal Target() const
   {
-    const PetscReal share = std::sqrt(PetscReal(factor_.rank()) / PetscReal(RowLayout(mat_)->N));
-    return eps * share * (factor_.WeightedNorm(current_.x) + current_.residual);
+    const PetscReal root = std::sqrt(PetscReal(RowLayout(mat_)->N)), size = factor_.WeightedNorm(current_.x) + current_.residual;
+    const PetscReal by_chance = size * std::sqrt(PetscReal(factor_.rank())) / root;
+    return eps * std::max(by_chance, std::min(size / 2, factor_.condition() * current_.residual / root / 4));
   }
 
   // What rounding can make of the measured error of an exact solution, given sums of n terms in A x and of m terms in A^H r.
