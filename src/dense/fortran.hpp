@@ -8,17 +8,20 @@
 
 #if defined(PETSC_USE_COMPLEX)
   #define SketchHerk PETSCBLAS(herk, HERK)
-  #define SketchHeevd PETSCBLAS(heevd, HEEVD)
+  #define SketchHetrd PETSCBLAS(hetrd, HETRD)
+  #define SketchUnmtr PETSCBLAS(unmtr, UNMTR)
   // Arguments that only the complex routine has.
   #define IF_COMPLEX(...) __VA_ARGS__,
 #else
   #define SketchHerk BLASsyrk_
-  #define SketchHeevd PETSCBLAS(syevd, SYEVD)
+  #define SketchHetrd PETSCBLAS(sytrd, SYTRD)
+  #define SketchUnmtr PETSCBLAS(ormtr, ORMTR)
   #define IF_COMPLEX(...)
 #endif
 #define SketchTrmm PETSCBLAS(trmm, TRMM)
 #define SketchPstrf PETSCBLAS(pstrf, PSTRF)
 #define SketchGeqrt PETSCBLAS(geqrt, GEQRT)
+#define SketchStedc PETSCBLASREAL(stedc, STEDC)
 #define SketchGesdd PETSCBLAS(gesdd, GESDD)
 
 namespace petscsketch {
@@ -55,6 +58,10 @@ void SketchGeqrt(const PetscBLASInt *, const PetscBLASInt *, const PetscBLASInt 
 void SketchGesdd(const char *, const PetscBLASInt *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscReal *, PetscScalar *,
                  const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *,
                  IF_COMPLEX(PetscReal *) PetscBLASInt *, PetscBLASInt *);
-void SketchHeevd(const char *, const char *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscReal *, PetscScalar *,
-                 const PetscBLASInt *, IF_COMPLEX(PetscReal *, const PetscBLASInt *) PetscBLASInt *, const PetscBLASInt *, PetscBLASInt *);
+void SketchHetrd(const char *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscReal *, PetscReal *, PetscScalar *,
+                 PetscScalar *, const PetscBLASInt *, PetscBLASInt *);
+void SketchStedc(const char *, const PetscBLASInt *, PetscReal *, PetscReal *, PetscReal *, const PetscBLASInt *, PetscReal *,
+                 const PetscBLASInt *, PetscBLASInt *, const PetscBLASInt *, PetscBLASInt *);
+void SketchUnmtr(const char *, const char *, const char *, const PetscBLASInt *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *,
+                 PetscScalar *, PetscScalar *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscBLASInt *);
 }

@@ -164,33 +164,48 @@ PetscErrorCode Svd(View a, Matrix &u, Array<PetscReal> &s, Matrix &v)
   return PetscLogFlops(8.0 * double(a.rows) * double(a.cols) * double(k));
 }
 
-PetscErrorCode HermitianEigen(View a, Array<PetscReal> &values)
+// The steps of syevd, which would transform all the vectors back.
+PetscErrorCode HermitianEigen(View a, Array<PetscReal> &values, Index count)
 {
-  PetscCall(values.Allocate(a.rows));
-  if (a.Empty()) return PETSC_SUCCESS;
+  const Index n = a.rows;
+  PetscCall(values.Allocate(n));
+  if (n == 0) return PETSC_SUCCESS;
   Sizes sizes;
-  Array<PetscScalar> work;
-  Array<PetscReal> real_work;
+  Matrix vectors;
+  Array<PetscScalar> tau, work;
+  Array<PetscReal> off_diagonal, basis, real_work;
   Array<Int> int_work;
-  Int length = -1, real_length = 0, int_length = 0, info = 0;
+  Int length = 0, real_length = 0, int_length = 0, columns = Int(count), info = 0;
   PetscCall(sizes.Of(a));
-  PetscCall(Narrow(PetscDefined(USE_COMPLEX) ? 1 + a.rows * (5 + 2 * a.rows) : 0, real_length));
-  PetscCall(Narrow(3 + 5 * a.rows, int_length));
+  PetscCall(Narrow(64 * (n + 65), length));
+  PetscCall(Narrow(1 + n * (4 + n), real_length));
+  PetscCall(Narrow(3 + 5 * n, int_length));
+  PetscCall(tau.Allocate(n));
+  PetscCall(work.Allocate(length));
+  PetscCall(off_diagonal.Allocate(n));
+  PetscCall(basis.Allocate(n * n));
   PetscCall(real_work.Allocate(real_length));
   PetscCall(int_work.Allocate(int_length));
-  const auto heevd = [&](PetscScalar *space) {
-    SketchHeevd("V", "U", &sizes.n, a.data, &sizes.ld, values.data(), space, &length,
-                IF_COMPLEX(real_work.data(), &real_length) int_work.data(), &int_length, &info);
-    return CheckInfo("syevd", info == 0, info);
-  };
-  PetscScalar answer = 0;
-  PetscCall(heevd(&answer));
-  // The query leaves no room for the blocked back-transformation, which is far faster.
-  PetscCall(AllocateWork(answer + PetscReal(64 * (a.rows + 65)), work, length));
-  PetscCall(heevd(work.data()));
+  PetscCall(vectors.Allocate(n, count));
+
+  // From the lower triangle, which is the faster way, and scaled by a power of two into the middle of the range.
+  ZeroBelowDiagonal(a);
+  const PetscReal largest = MaxAbs(a),
+                  scale = largest > std::numeric_limits<PetscReal>::min() ? std::ldexp(PetscReal(1), std::ilogb(largest)) : 1;
+  for (Index j = 0; j < n; ++j)
+    for (Index i = j; i < n; ++i) a(i, j) = PetscConj(a(j, i)) / scale;
+  SketchHetrd("L", &sizes.n, a.data, &sizes.ld, values.data(), off_diagonal.data(), tau.data(), work.data(), &length, &info);
+  PetscCall(CheckInfo("sytrd", info == 0, info));
+  SketchStedc("I", &sizes.n, values.data(), off_diagonal.data(), basis.data(), &sizes.n, real_work.data(), &real_length, int_work.data(),
+              &int_length, &info);
+  PetscCall(CheckInfo("stedc", info == 0, info));
+  for (Index j = 0; j < count; ++j) std::copy_n(&basis[(n - 1 - j) * n], n, vectors.Column(j));
+  SketchUnmtr("L", "L", "N", &sizes.n, &columns, a.data, &sizes.ld, tau.data(), vectors.data, &sizes.n, work.data(), &length, &info);
+  PetscCall(CheckInfo("ormtr", info == 0, info));
+  Copy(vectors, a);
   std::reverse(values.begin(), values.end());
-  for (Index j = 0; j < a.cols / 2; ++j) std::swap_ranges(a.Column(j), a.Column(j) + a.rows, a.Column(a.cols - 1 - j));
-  return PetscLogFlops(4 * std::pow(double(a.rows), 3));
+  for (PetscReal &value : values) value *= scale;
+  return PetscLogFlops(double(n) * double(n) * (8.0 / 3 * double(n) + 2 * double(count)));
 }
 
 } // namespace petscsketch

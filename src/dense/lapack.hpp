@@ -23,7 +23,7 @@ PetscErrorCode TriangularFactor(View a, Matrix &r);
 // The thin SVD a = u diag(s) v^H, with falling s; a is overwritten.
 PetscErrorCode Svd(View a, Matrix &u, Array<PetscReal> &s, Matrix &v);
 
-// a = v diag(values) v^H from the upper triangle of a, with falling values; v takes the place of a.
-PetscErrorCode HermitianEigen(View a, Array<PetscReal> &values);
+// a = v diag(values) v^H from the upper triangle of a, with falling values; the first count columns of v take their place in a.
+PetscErrorCode HermitianEigen(View a, Array<PetscReal> &values, Index count);
 
 } // namespace petscsketch

@@ -72,9 +72,10 @@ PetscErrorCode SharedSvd(MPI_Comm comm, ConstView a, Matrix &u, Array<PetscReal>
   return Broadcast(comm, v);
 }
 
-PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values)
+PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values, Index count)
 {
-  PetscCall(OnRoot(comm, [&] { return HermitianEigen(a, values); }));
+  PetscCall(OnRoot(comm, [&] { return HermitianEigen(a, values, count); }));
+  a.KeepColumns(count);
   PetscCall(Broadcast(comm, a));
   return Broadcast(comm, values);
 }

@@ -31,9 +31,9 @@ PetscErrorCode OnRoot(MPI_Comm comm, Function function)
   return CheckAll(comm, code == PETSC_SUCCESS, PETSC_ERR_LIB, "A small dense factorization failed with error %d", int(code));
 }
 
-// Svd() and HermitianEigen() of a replicated matrix, with the same result on all ranks.
+// Svd() and HermitianEigen() of a replicated matrix, with the same result on all ranks. a keeps count columns.
 PetscErrorCode SharedSvd(MPI_Comm comm, ConstView a, Matrix &u, Array<PetscReal> &s, Matrix &v);
-PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values);
+PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values, Index count);
 
 // c = a^H b
 PetscErrorCode InnerProducts(MPI_Comm comm, ConstView a, ConstView b, Matrix &c);

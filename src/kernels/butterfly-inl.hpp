@@ -51,17 +51,24 @@ private:
   Index used_;
 };
 
+// x - 1 y is exact, and runs on the multiply-add units, which some CPUs have beside their adders. The compiler must not see the 1.
+HWY_INLINE Vector OpaqueOne()
+{
+  static const volatile Real one = 1;
+  return hn::Set(Tag(), one);
+}
+
 template <int radix>
-HWY_INLINE void Butterflies(Vector *v)
+HWY_INLINE void Butterflies(Vector *v, Vector one)
 {
   if constexpr (radix > 1) {
-    Butterflies<radix / 2>(v);
-    Butterflies<radix / 2>(v + radix / 2);
+    Butterflies<radix / 2>(v, one);
+    Butterflies<radix / 2>(v + radix / 2, one);
   #pragma GCC unroll 16
     for (int i = 0; i < radix / 2; ++i) {
       const Vector x = v[i], y = v[i + radix / 2];
       v[i] = hn::Add(x, y);
-      v[i + radix / 2] = hn::Sub(x, y);
+      v[i + radix / 2] = HWY_NATIVE_FMA && lanes == line ? hn::NegMulAdd(y, one, x) : hn::Sub(x, y);
     }
   }
 }
@@ -73,34 +80,42 @@ HWY_INLINE void Transform(const Real *from, Index from_step, Real *to, Index to_
   Vector v[radix];
   #pragma GCC unroll 32
   for (int i = 0; i < radix; ++i) v[i] = hn::Load(Tag(), from + i * from_step);
-  Butterflies<radix>(v);
+  Butterflies<radix>(v, OpaqueOne());
   #pragma GCC unroll 32
   for (int i = 0; i < radix; ++i) hn::Store(v[i], Tag(), to + i * to_step);
 }
 
 // A tile whose vectors lie step reals apart.
+template <Index step>
 struct Tile {
   Real *data;
-  Index step;
 
   Real *operator[](Index p) const { return data + Slot(p) * step; }
 };
 
 // The stages on the bits log2(span) to log2(span * radix) - 1 of the index, in place.
-template <int radix, typename Idle>
-HWY_NOINLINE void Pass(Tile tile, Index r, Index span, Idle &idle)
+template <int radix, Index step, typename Idle>
+HWY_NOINLINE void Pass(Tile<step> tile, Index r, Index span, Idle &idle)
 {
-  const Index step = Slot(span) * tile.step;
+  // The common case, in which constant strides free the address registers.
+  if (radix >= 16 && span == chunk) {
+    for (Index base = 0; base < r; base += chunk * radix)
+      for (Real *at = tile[base], *end = at + chunk * step; at < end; at += step) {
+        idle(radix);
+        Transform<radix>(at, Slot(chunk) * step, at, Slot(chunk) * step);
+      }
+    return;
+  }
   for (Index base = 0; base < r; base += span * radix)
     for (Index p = base; p < base + span; ++p) {
       idle(radix);
-      Transform<radix>(tile[p], step, tile[p], step);
+      Transform<radix>(tile[p], Slot(span) * step, tile[p], Slot(span) * step);
     }
 }
 
 // The stages on the bits log2(low) to log2(high) - 1, which are all below or all above the bits of a chunk.
-template <typename Idle>
-void Passes(Tile tile, Index r, Index low, Index high, Idle &idle)
+template <Index step, typename Idle>
+void Passes(Tile<step> tile, Index r, Index low, Index high, Idle &idle)
 {
   for (Index span = low; span < high;) {
     const Index left = high / span, radix = left == 32 ? 32 : left == 64 ? 8 : std::min<Index>(left, 16);
@@ -115,18 +130,18 @@ void Passes(Tile tile, Index r, Index low, Index high, Idle &idle)
 
 // The stages within the chunk that starts at vector first, into contiguous vectors. idle(n) is called once for each n vectors
 // of each pass, for work that should overlap the arithmetic.
-template <typename Idle>
-HWY_INLINE void TransformChunk(Tile tile, Index r, Index first, Real *result, Idle &idle)
+template <Index step, typename Idle>
+HWY_INLINE void TransformChunk(Tile<step> tile, Index r, Index first, Real *result, Idle &idle)
 {
   if (r < chunk) {
     for (Index p = 0; p < r; ++p) hn::Store(hn::Load(Tag(), tile[p]), Tag(), result + p * lanes);
-    Passes(Tile{result, lanes}, r, 1, r, idle);
+    Passes(Tile<lanes>{result}, r, 1, r, idle);
     return;
   }
   const Real *from = tile[first];
   for (Index p = 0; p < chunk; p += 16) {
     idle(16);
-    Transform<16>(from + p * tile.step, tile.step, result + p * lanes, lanes);
+    Transform<16>(from + p * step, step, result + p * lanes, lanes);
   }
   for (Index p = 0; p < 16; ++p) {
     idle(16);

@@ -111,7 +111,7 @@ class Kernel {
 public:
   Kernel(const BlockPlan &plan, void *workspace) : plan_(plan), padded_(std::max(plan.r, lanes)), carver_(workspace)
   {
-    tile_ = {carver_.Take<Real>(Slot(plan.r) * lanes), lanes};
+    tile_ = {carver_.Take<Real>(Slot(plan.r) * lanes)};
     chunk_ = carver_.Take<Real>(chunk * lanes);
     samples_ = carver_.Take<Real>(plan.l * lanes);
     words_ = carver_.Take<std::uint32_t>(std::max(plan.InputWords(), plan.OutputWords()));
@@ -207,7 +207,7 @@ private:
   {
     const Real *sources[lanes];
     for (Index lane = 0; lane < lanes; ++lane) sources[lane] = Source(a, range, sweep, block, lane);
-    const Tile tile{tile_.data, lanes};
+    const Tile<lanes> tile = tile_;
     const std::uint32_t *column = plan_.column;
     const Index r = plan_.r;
     SignReader signs(input_signs_);
@@ -234,7 +234,7 @@ private:
     SignReader signs(output_signs_);
     for (Index t = 0; t < plan.l;) {
       const Index first = plan.rows[t] / chunk * chunk;
-      TransformChunk(Tile{tile_.data, lanes}, plan.r, first, result, ahead);
+      TransformChunk(tile_, plan.r, first, result, ahead);
       for (; t < plan.l && plan.rows[t] < first + chunk; ++t) {
         if (t % 32 == 0) signs.Refill();
         const Vector sample = signs.Apply(hn::Load(Tag(), result + (plan.rows[t] - first) * lanes));
@@ -304,7 +304,7 @@ private:
   const BlockPlan &plan_;
   Index padded_;
   Carver carver_;
-  Tile tile_{};
+  Tile<lanes> tile_{};
   Real *chunk_;
   Real *samples_;
   std::uint32_t *words_;

@@ -70,7 +70,7 @@ public:
 private:
   // Vectors shorter than a cache line share their tile with the next rows, so that loading fills whole lines.
   Index TileSize() const { return (Slot(plan_.r) + 1) * line; }
-  Tile TileAt(Index vector) const { return {tiles_ + vector * lanes / line * TileSize() + vector * lanes % line, line}; }
+  Tile<line> TileAt(Index vector) const { return {tiles_ + vector * lanes / line * TileSize() + vector * lanes % line}; }
   Real *SamplesAt(Index vector) const { return samples_ + vector * (plan_.l + 1) * lanes; }
 
   void LoadAndTransformAcrossChunks(ConstRealView a, Index offset) const
@@ -113,7 +113,7 @@ private:
         Vector v[radix];
 #pragma GCC unroll 16
         for (int i = 0; i < radix; ++i) v[i] = hn::Mul(hn::LoadU(Tag(), sources[i] + k), hn::Set(Tag(), signs[i]));
-        Butterflies<radix>(v);
+        Butterflies<radix>(v, OpaqueOne());
 #pragma GCC unroll 16
         for (int i = 0; i < radix; ++i)
           if (stream) hn::Stream(v[i], Tag(), to + i * to_step);
@@ -135,7 +135,7 @@ private:
     const BlockPlan plan = plan_;
     static constexpr Real sign[2] = {1, -1};
     for (Index vector = 0; vector < vectors_; ++vector) {
-      const Tile tile = TileAt(vector);
+      const Tile<line> tile = TileAt(vector);
       Real *const samples = SamplesAt(vector), *const result = chunk_;
       for (Index t = 0; t < plan.l;) {
         const Index first = plan.rows[t] / chunk * chunk;

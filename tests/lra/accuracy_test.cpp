@@ -210,7 +210,10 @@ TEST(Accuracy, TheDefaultsAreNearlyOptimalOnSlowSpectraAlsoWhereTheyCompress)
       OK(LRAGetPowerIterations(lra, &its));
       EXPECT_EQ(its, m == 300 ? 2 : 0);
       EXPECT_LE(RelativeError(result.Product(), a), 1.01 * OptimalError(LRARSVD, values, 10)) << spectrum << ' ' << m;
-      EXPECT_NEAR(result.estimate / RelativeError(result.Product(), a), 1, 0.01);
+      // Where |A|^2 - |S|^2 resolves the error, the estimate is exact.
+      if (PetscSqr(OptimalError(LRARSVD, values, 10)) > 2e4 * eps) {
+        EXPECT_NEAR(result.estimate / RelativeError(result.Product(), a), 1, 0.01);
+      }
     }
 }
 

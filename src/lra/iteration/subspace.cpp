@@ -67,7 +67,7 @@ PetscErrorCode Subspace::SolveProjected()
   const ConstView h = h_.Block(0, 0, size_, size_);
   if (Singular()) return SharedSvd(A_.comm(), h, left_, values_, right_);
   PetscCall(right_.Assign(h));
-  PetscCall(SharedEigen(A_.comm(), right_, values_));
+  PetscCall(SharedEigen(A_.comm(), right_, values_, size_));
   return spectrum_ == Spectrum::LargestMagnitude ? SortByMagnitude(values_, right_) : PetscErrorCode(PETSC_SUCCESS);
 }
 

@@ -50,31 +50,18 @@ private:
   SVD svd_;
 };
 
-// Where the short side is a few blocks wide, the iteration would span all of it, and A^H A gives the same vectors for less. start is
-// left empty where that does not hold, or where squaring loses a wanted value.
-PetscErrorCode StartFromGram(const TallOperator &A, Index wanted, Index size, Matrix &start)
-{
-  const Index n = A.Short()->N;
-  if (A.adjoint() || !IsDense(A.base().mat()) || n <= size || n > 8 * size || A.Long()->N < 4 * n) return PETSC_SUCCESS;
-  ReadAccess a;
-  Matrix gram;
-  Array<PetscReal> values;
-  PetscCall(a.Open(A.base().mat()));
-  PetscCall(TallGram(A.comm(), a, gram));
-  if (!AllFinite(gram)) return PETSC_SUCCESS;
-  PetscCall(SharedEigen(A.comm(), gram, values));
-  constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
-  if (values[wanted - 1] > std::max(std::sqrt(eps) * values[0], std::numeric_limits<PetscReal>::min() / eps))
-    PetscCall(start.Assign(gram.Block(A.Short()->rstart, 0, A.Short()->n, size)));
-  return PETSC_SUCCESS;
-}
-
 // The user's vectors come first. They are never all of the start, which might then miss a larger value.
 PetscErrorCode Start(SVD svd, const TallOperator &A, Matrix &start)
 {
   const Index size = std::min<Index>(std::max(svd->ncv, svd->nsv + 16), A.Short()->N);
   Matrix given, image;
-  if (svd->conv != SVD_CONV_MAXIT) PetscCall(StartFromGram(A, svd->nsv, size, start));
+  // The iteration would span all of a short side that is a few blocks wide, and A^H A gives the same vectors for less.
+  if (svd->conv != SVD_CONV_MAXIT && !A.adjoint() && IsDense(svd->OP) && GramPays(A, size)) {
+    ReadAccess a;
+    PetscCall(a.Open(svd->OP));
+    PetscCall(TallGram(A.comm(), a, image));
+    PetscCall(BasisFromGram(A.Short(), image, svd->nsv, size, start));
+  }
   if (start.cols == 0) PetscCall(StartBasis(A, DataOf(svd).source, svd->nsv, size, start));
   if (svd->ninil > 0) {
     PetscCall(given.Allocate(A.Long()->n, svd->ninil));

@@ -106,8 +106,8 @@ PetscErrorCode LeadingEigenpairs(MPI_Comm comm, ConstView z, Index rank, Factors
   } else {
     PetscCall(TallGram(comm, z, directions));
     PetscCall(CheckFinite(comm, directions, "The matrix"));
-    PetscCall(SharedEigen(comm, directions, values));
-    PetscCall(Multiply(z, directions.Columns(0, rank), leading));
+    PetscCall(SharedEigen(comm, directions, values, rank));
+    PetscCall(Multiply(z, directions, leading));
   }
   PetscCall(TruncatedSvd(comm, leading, rank, factors.u, factors.s, unused));
   for (PetscReal &value : factors.s) value *= value;

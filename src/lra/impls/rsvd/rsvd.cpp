@@ -112,8 +112,24 @@ PetscErrorCode TallOperator::SketchLongSide(SketchSource &source, Index l, unsig
 // With s rows, the leading vectors of Ω A leave an error of about 1 + rank / (2 s) times the least possible, on any spectrum.
 Index CompressedSize(const TallOperator &A, Index rank)
 {
-  const Index size = std::max<Index>(2048, 32 * rank);
+  const Index size = std::max<Index>(2048, 64 * rank);
   return A.base().IsStoredDense() && 4 * size <= A.Long()->N ? size : 0;
+}
+
+bool GramPays(const TallOperator &A, Index l)
+{
+  return l < A.Short()->N && A.Short()->N <= 8 * l && A.Long()->N / 4 >= A.Short()->N;
+}
+
+PetscErrorCode BasisFromGram(PetscLayout layout, Matrix &gram, Index rank, Index l, Matrix &basis)
+{
+  constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
+  Array<PetscReal> values;
+  basis = Matrix();
+  if (!AllFinite(gram)) return PETSC_SUCCESS;
+  PetscCall(SharedEigen(layout->comm, gram, values, l));
+  if (values[rank - 1] <= std::max(std::sqrt(eps) * values[0], std::numeric_limits<PetscReal>::min() / eps)) return PETSC_SUCCESS;
+  return basis.Assign(gram.Block(layout->rstart, 0, layout->n, l));
 }
 
 // A fast sketch costs the same whatever its size. So the power iterations can run on a sketch of A instead of on A.
@@ -126,6 +142,17 @@ PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index ran
   std::unique_ptr<Operator> op;
   Factors factors;
   PetscCall(A.SketchLongSide(source, size, range_role, entries));
+  if (GramPays(A, l)) {
+    Matrix transposed, gram;
+    LayoutHandle layout;
+    PetscCall(CreateLayout(A.comm(), PETSC_DECIDE, PetscInt(size), "rows of the sketch", layout));
+    PetscCall(transposed.Allocate(layout.get()->n, A.Short()->N));
+    PetscCall(TransposeAcrossRanks(A.Short(), layout, entries, transposed));
+    Conjugate(transposed);
+    PetscCall(TallGram(A.comm(), transposed, gram));
+    PetscCall(BasisFromGram(A.Short(), gram, rank, l, basis));
+    if (basis.cols) return PETSC_SUCCESS;
+  }
   PetscCall(WrapDense(A.Short(), entries, compressed.out()));
   PetscCall(CreateOperator(compressed, op));
   const TallOperator B(*op, true);

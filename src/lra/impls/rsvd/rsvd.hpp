@@ -33,10 +33,17 @@ PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index ran
 // The size of that larger sketch, or 0 if it does not pay.
 Index CompressedSize(const TallOperator &A, Index rank);
 
+// Whether the short side is so few times l that its Gram matrix is the cheapest way to l singular vectors.
+bool GramPays(const TallOperator &A, Index l);
+
+// The leading l eigenvectors of a replicated Gram matrix, which is overwritten. basis is left empty if squaring has blurred one of
+// the first rank values.
+PetscErrorCode BasisFromGram(PetscLayout layout, Matrix &gram, Index rank, Index l, Matrix &basis);
+
 // Oversampling that is enough after a compression.
 inline Index LeanSketchSize(Index rank)
 {
-  return rank + std::max<Index>(16, rank / 4);
+  return rank + std::max<Index>(16, rank / 8);
 }
 
 } // namespace petscsketch
