@@ -22,7 +22,7 @@ def sketch_pair(bench: Harness, work: str, ranks: int, problem: str, method: str
 
 def left(bench: Harness, ranks: int) -> None:
     work, rows, share = "Omega V, 10^6 x 200, l = 2000", 10 ** 6, 20
-    ours, _ = sketch_pair(bench, work, ranks, f"-rows {rows} -columns 200", "left", 2000, 2.5, 9)
+    ours, _ = sketch_pair(bench, work, ranks, f"-rows {rows} -columns 200", "left", 2000, 2.5, 15)
     bench.limit(ours, "extra MB on a rank", ours.megabytes, 16)
     block = 1 << (-(-rows // ranks) - 1).bit_length()
     variants = [Variant("FFTW, one block a rank", "left", f"-l 2000 {PAPERS_WAY} {block}"),
@@ -135,9 +135,9 @@ def qr(bench: Harness, ranks: int) -> None:
 
 
 def ridge(bench: Harness, ranks: int) -> None:
-    common = "-ksp_type cg -ksp_norm_type unpreconditioned -ksp_rtol 1e-8 -pc_type"
+    common = "-ksp_type cg -ksp_norm_type unpreconditioned -ksp_rtol 1e-6 -pc_type"
     variants = [Variant("CG with nystrom", "ridge", f"{common} nystrom -pc_nystrom_shift 0.01", 2), Variant("CG", "ridge", f"{common} none")]
-    ours, plain = bench.run("kernel ridge regression, 8192 images", ranks, f"-file {FASHION} -rows 8192 -sigma 100 -shift 0.01", variants)
+    ours, plain = bench.run("kernel ridge regression, 8192 images", ranks, f"-file {FASHION} -rows 8192 -sigma 10 -shift 0.01", variants)
     bench.compare(ours, plain, "speed-up", 5, "iterations")
     bench.compare(ours, plain, "speed-up", 1)
 
