@@ -33,7 +33,8 @@ def left(bench: Harness, ranks: int) -> None:
     # The stored Gaussian would take 16 GB, so it gets a share of the rows. Its norms show whether a BLAS kernel computes correctly.
     has_avx512 = "avx512f" in Path("/proc/cpuinfo").read_text()
     for blas in [None, "SkylakeX"] if has_avx512 else [None]:
-        variant = Variant(f"stored Gaussian{', AVX-512 BLAS' if blas else ''}, scaled", "left", "-l 2000 -warm -mat_type gaussian -mat_gaussian_store", 2)
+        name = f"stored Gaussian{', AVX-512 BLAS' if blas else ''}, scaled"
+        variant = Variant(name, "left", "-l 2000 -warm -mat_type gaussian -mat_gaussian_store", 2)
         gaussian, = bench.run(work, ranks, f"-rows {rows // share} -columns 200", [variant], blas)
         gaussian.seconds *= share
         if gaussian.accuracy < 0.01:
@@ -67,10 +68,11 @@ def svd(bench: Harness, ranks: int) -> None:
     optimum = float(np.linalg.norm(values[100:]) / np.linalg.norm(values))
     sizes = peers.least_sketch_sizes(values, 100, 1.01)
     fixed = "-svd_nsv 100 -svd_conv_maxit -svd_max_it"
-    variants = [Variant("LRA rsvd", "lra", "-lra_rank 100", 5), Variant("SVD sketch, one iteration", "svd", f"-svd_type sketch {fixed} 1", 5)]
+    variants = [Variant("LRA rsvd", "lra", "-lra_rank 100", 5),
+                Variant("SVD sketch, one iteration", "svd", f"-svd_type sketch {fixed} 1", 5)]
     for tuning, name in (("", "default BV"), ("-svd_implicittranspose -bv_orthog_block chol", "tuned BV")):
-        variants += [Variant(f"SLEPc randomized, {name}", "svd", f"-svd_type randomized {fixed} {its + 1} -svd_ncv {size} {tuning}", 2 if tuning else 1)
-                     for its, size in sizes.items() if its < 3]
+        settings = [f"-svd_type randomized {fixed} {its + 1} -svd_ncv {size} {tuning}" for its, size in sizes.items() if its < 3]
+        variants += [Variant(f"SLEPc randomized, {name}", "svd", options, 2 if tuning else 1) for options in settings]
     results = bench.run(work, ranks, f"-file {FASHION}", variants)
     if ranks == 1:
         python = peers.scikit_learn(work, images, 100, sizes)
@@ -128,7 +130,8 @@ def least_squares(bench: Harness, ranks: int) -> None:
 
 def qr(bench: Harness, ranks: int) -> None:
     variants = [Variant("BVOrthogonalizeSketched", "qr", "-sketched", 5)]
-    variants += [Variant(f"BVOrthogonalize {kind}", "qr", f"-bv_orthog_block {kind}") for kind in ("gs", "chol", "tsqr", "tsqrchol", "svqb")]
+    variants += [Variant(f"BVOrthogonalize {kind}", "qr", f"-bv_orthog_block {kind}")
+                 for kind in ("gs", "chol", "tsqr", "tsqrchol", "svqb")]
     ours, *others = bench.run("QR, 500000 x 100, condition 1e12", ranks, "-rows 500000 -columns 100 -condition 1e12", variants)
     bench.limit(ours, "error", ours.accuracy, 1e-13)
     bench.compare(ours, fastest(others, 1e-12), "speed-up", 4)
@@ -136,7 +139,8 @@ def qr(bench: Harness, ranks: int) -> None:
 
 def ridge(bench: Harness, ranks: int) -> None:
     common = "-ksp_type cg -ksp_norm_type unpreconditioned -ksp_rtol 1e-6 -pc_type"
-    variants = [Variant("CG with nystrom", "ridge", f"{common} nystrom -pc_nystrom_shift 0.01", 2), Variant("CG", "ridge", f"{common} none")]
+    variants = [Variant("CG with nystrom", "ridge", f"{common} nystrom -pc_nystrom_shift 0.01", 2),
+                Variant("CG", "ridge", f"{common} none")]
     ours, plain = bench.run("kernel ridge regression, 8192 images", ranks, f"-file {FASHION} -rows 8192 -sigma 10 -shift 0.01", variants)
     bench.compare(ours, plain, "speed-up", 5, "iterations")
     bench.compare(ours, plain, "speed-up", 1)
@@ -145,7 +149,8 @@ def ridge(bench: Harness, ranks: int) -> None:
 def paper_scaling(bench: Harness, ranks: int, strong_rows: list[int]) -> None:
     """The paper's experiments on Omega V with 200 columns and l = 2000: 10^5 rows on each rank, and a fixed number in all."""
     for work, rows in [("weak scaling", ranks * 10 ** 5)] + [(f"strong scaling, n = {rows}", rows) for rows in strong_rows]:
-        ours, read = bench.run(work, ranks, f"-rows {rows} -columns 200", [Variant("blocksrht", "left", "-l 2000", 5), Variant("one read", "read", "", 5)])
+        variants = [Variant("blocksrht", "left", "-l 2000", 5), Variant("one read", "read", "", 5)]
+        ours, read = bench.run(work, ranks, f"-rows {rows} -columns 200", variants)
         bench.compare(ours, read, "cost")
 
 

@@ -32,7 +32,7 @@ class Result:
 
 @dataclass
 class Comparison:
-    """The ratio of two figures from one run: ours over the peer's if the kind is 'cost', and the reverse if it is 'speed-up'."""
+    """Two figures from one run: a 'cost' is ours over the peer's, and a 'speed-up' the reverse. A 'limit' is a figure of ours alone."""
     work: str
     ours: str
     peer: str
@@ -42,7 +42,7 @@ class Comparison:
     target: Optional[float]
 
     def holds(self) -> bool:
-        return self.target is None or (self.ratio <= self.target if self.kind == "cost" else self.ratio >= self.target)
+        return self.target is None or (self.ratio >= self.target if self.kind == "speed-up" else self.ratio <= self.target)
 
 
 @dataclass
@@ -79,7 +79,7 @@ class Harness:
         self.comparisons.append(Comparison(ours.work, ours.name, name, ours.ranks, kind, ratio if kind == "cost" else 1 / ratio, target))
 
     def limit(self, ours: Result, what: str, value: float, bound: float) -> None:
-        self.comparisons.append(Comparison(ours.work, ours.name, what, ours.ranks, "cost", value, bound))
+        self.comparisons.append(Comparison(ours.work, ours.name, what, ours.ranks, "limit", value, bound))
 
 
 def fastest(results: list[Result], accuracy: float) -> Result:

@@ -17,11 +17,11 @@ def cpu_name() -> str:
 
 
 def describe(comparison: Comparison) -> str:
-    words = f"{comparison.ratio:.3g} x faster than" if comparison.kind == "speed-up" else f"{comparison.ratio:.4g} of"
+    words = {"speed-up": "{:.3g} x better than", "cost": "{:.3g} x", "limit": "{:.5g}"}[comparison.kind].format(comparison.ratio)
     if comparison.target is None:
         return f"{words} {comparison.peer}"
     verdict = "holds" if comparison.holds() else "MISSED"
-    return f"{words} {comparison.peer} [{'<=' if comparison.kind == 'cost' else '>='} {comparison.target:.3g} {verdict}]"
+    return f"{words} {comparison.peer} [{'>=' if comparison.kind == 'speed-up' else '<='} {comparison.target:.3g} {verdict}]"
 
 
 def print_table(bench: Harness) -> None:
@@ -32,7 +32,8 @@ def print_table(bench: Harness) -> None:
         for result in (result for result in bench.results if result.work == work):
             accuracy = "failed" if result.accuracy > 1e299 else f"{result.accuracy:.5g}"
             row = f"  {result.name:42}{result.ranks:5}{result.seconds:10.4g}{accuracy:>11}{result.megabytes:10.1f}  "
-            ratios = [describe(item) for item in bench.comparisons if (item.work, item.ours, item.ranks) == (work, result.name, result.ranks)]
+            key = (work, result.name, result.ranks)
+            ratios = [describe(item) for item in bench.comparisons if (item.work, item.ours, item.ranks) == key]
             print((row + f"\n{' ' * len(row)}".join(ratios)).rstrip())
 
 

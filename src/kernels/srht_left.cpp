@@ -47,7 +47,7 @@ HWY_INLINE void TransposeSquare([[maybe_unused]] Vector *v)
   for (int round = 1; round < lanes; round *= 2) {
     Vector w[lanes];
   #pragma GCC unroll 8
-    for (int i = 0; i < lanes / 2; ++i) {
+    for (Index i = 0; i < lanes / 2; ++i) {
       w[i] = hn::ConcatEven(Tag(), v[2 * i + 1], v[2 * i]);
       w[i + lanes / 2] = hn::ConcatOdd(Tag(), v[2 * i + 1], v[2 * i]);
     }

@@ -7,11 +7,11 @@ import tempfile
 mpiexec, ex14, write_matrix, plugin = sys.argv[1:]
 
 
-def singular_values(ranks, path, method, *options):
+def singular_values(ranks: int, path: str, method: str, *options: str) -> tuple[list[float], float, float]:
     command = [mpiexec, "-n", str(ranks), ex14, "-file", path, "-svd_nsv", "5", "-svd_max_it", "1000", "-svd_type", method, *options]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, timeout=120).stdout
     assert f"Solution method: {method}" in output and "CONVERGED_TOL" in output, output
-    tolerance = float(re.search(r"tol=([^,]+),", output).group(1))
+    tolerance = float(re.findall(r"tol=([^,]+),", output)[0])
     rows = re.findall(r"^ +(\d+\.\d+) +([-+.e\d]+) *$", output, re.MULTILINE)[:5]
     assert len(rows) == 5, output
     return [float(value) for value, _ in rows], max(float(error) for _, error in rows), tolerance
