@@ -34,7 +34,7 @@ PetscErrorCode GatherWindow(const RowWindow &window, ConstView local, Matrix &wh
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ScatteredSum::Start(const RowWindow &window, ConstView term, View target)
+PetscErrorCode ScatteredSum::Start(const RowWindow &window, ConstView term, View target, bool last)
 {
   PetscCall(Finish());
   PetscCall(CountShares(window, term.cols, counts_));
@@ -44,7 +44,9 @@ PetscErrorCode ScatteredSum::Start(const RowWindow &window, ConstView term, View
     Copy(term.Rows(window.Start(rank), window.Owned(rank)),
          View(packed_.data() + window.Start(rank) * term.cols, window.Owned(rank), term.cols));
   target_ = target;
-  PetscCallMPI(MPI_Ireduce_scatter(packed_.data(), received_.data, counts_.data(), MPIU_SCALAR, MPIU_SUM, window.layout->comm, &request_));
+  MPI_Comm comm = window.layout->comm;
+  if (last) PetscCallMPI(MPI_Reduce_scatter(packed_.data(), received_.data, counts_.data(), MPIU_SCALAR, MPIU_SUM, comm));
+  else PetscCallMPI(MPI_Ireduce_scatter(packed_.data(), received_.data, counts_.data(), MPIU_SCALAR, MPIU_SUM, comm, &request_));
   return PETSC_SUCCESS;
 }
 

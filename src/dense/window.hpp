@@ -9,10 +9,10 @@
 
 namespace petscsketch {
 
-// The columns of this length that make a panel of about half a million entries, in whole SIMD tiles.
-inline Index PanelColumns(Index rows)
+// The columns of this length that make a panel of about so many entries, in whole SIMD tiles.
+inline Index PanelColumns(Index rows, Index entries = Index(1) << 19)
 {
-  const Index fit = std::max<Index>(1, (Index(1) << 19) / std::max<Index>(rows, 1));
+  const Index fit = std::max<Index>(1, entries / std::max<Index>(rows, 1));
   return fit >= 16 ? fit / 16 * 16 : fit;
 }
 
@@ -46,7 +46,8 @@ public:
   ~ScatteredSum() { (void)Finish(); }
 
   // Starts target = the sum over ranks of term, which has the window's rows; target is this rank's part. term is free on return.
-  PetscErrorCode Start(const RowWindow &window, ConstView term, View target);
+  // The last sum has nothing to overlap, so it blocks: MPI libraries have better algorithms for that.
+  PetscErrorCode Start(const RowWindow &window, ConstView term, View target, bool last);
   PetscErrorCode Finish();
 
 private:

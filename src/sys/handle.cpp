@@ -10,8 +10,7 @@ namespace petscsketch {
 void AdviseHugePages([[maybe_unused]] void *data, [[maybe_unused]] size_t bytes)
 {
 #ifdef MADV_HUGEPAGE
-  constexpr size_t huge_page = size_t(1) << 21;
-  if (bytes < 2 * huge_page) return;
+  if (bytes < size_t(2 * huge_page)) return;
   const size_t skipped = -reinterpret_cast<std::uintptr_t>(data) % huge_page;
   (void)madvise(static_cast<char *>(data) + skipped, (bytes - skipped) / huge_page * huge_page, MADV_HUGEPAGE);
 #endif

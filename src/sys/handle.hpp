@@ -73,6 +73,8 @@ using MatHandle = Handle<Mat, MatDestroy>;
 using VecHandle = Handle<Vec, VecDestroy>;
 using LayoutHandle = Handle<PetscLayout, PetscLayoutDestroy>;
 
+constexpr Index huge_page = Index(1) << 21;
+
 // Asks for huge pages under a large fresh allocation, whose page faults can otherwise cost more than the work on it.
 void AdviseHugePages(void *data, size_t bytes);
 

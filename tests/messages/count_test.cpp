@@ -59,6 +59,12 @@ int(MPI_Ireduce_scatter)(const void *in, void *out, const int counts[], MPI_Data
   return PMPI_Ireduce_scatter(in, out, counts, type, op, comm, request);
 }
 
+int(MPI_Reduce_scatter)(const void *in, void *out, const int counts[], MPI_Datatype type, MPI_Op op, MPI_Comm comm)
+{
+  Count("reduce-scatter", Sum(counts, comm), type);
+  return PMPI_Reduce_scatter(in, out, counts, type, op, comm);
+}
+
 int(MPI_Allgatherv)(const void *in, int count, MPI_Datatype type, void *out, const int counts[], const int starts[], MPI_Datatype out_type,
                     MPI_Comm comm)
 {
@@ -111,14 +117,14 @@ TEST_F(Messages, EachProductIsOneCollectiveOrNone)
   }
 }
 
-TEST_F(Messages, ALargeProductIsReducedInPanelsOfHalfAMillionEntries)
+TEST_F(Messages, ALargeProductIsReducedInPanelsThatGrowWithTheRanks)
 {
-  const long l = 8192, n = 20, d = 150;
+  const long l = 2048, n = 20, d = 300, width = 16L * std::min(Size(), 16);
   const MatHandle S = CreateSketch(MATBLOCKSRHT, l, n, 1), A = Distribute(Random(n, d, 1));
   MatHandle C;
   OK(MatSketchApplyLeft(S, A, MAT_INITIAL_MATRIX, C.out()));
   EXPECT_EQ(Measure([&] { return MatSketchApplyLeft(S, A, MAT_REUSE_MATRIX, C.inout()); }),
-            (Traffic{{"reduce-scatter", {3, l * d * scalar}}}));
+            (Traffic{{"reduce-scatter", {(d + width - 1) / width, l * d * scalar}}}));
 }
 
 TEST_F(Messages, ASolverMovesBlocksOfTheShortSideAndNothingOfTheLong)

@@ -186,14 +186,15 @@ PetscErrorCode SketchTall(Sketch &omega, PetscLayout rows, ConstView a, Matrix &
 PetscErrorCode SketchAndScatter(Sketch &omega, Index first, ConstView a, PetscLayout layout, View out)
 {
   if (layout->size == 1) return omega.Left(first, a, out);
-  const Index l = omega.rows(), step = PanelColumns(l);
+  // Few ranks do best with small buffers, which stay in cache, and many with few messages.
+  const Index l = omega.rows(), step = std::max<Index>(16, PanelColumns(l, Index(std::min(layout->size, 16)) << 15));
   Matrix term;
   ScatteredSum sum;
   for (Index j = 0; j < a.cols; j += step) {
     const Index width = std::min(step, a.cols - j);
     PetscCall(term.Allocate(l, width));
     PetscCall(omega.Left(first, a.Columns(j, width), term));
-    PetscCall(sum.Start({layout, 0, l}, term, out.Columns(j, width)));
+    PetscCall(sum.Start({layout, 0, l}, term, out.Columns(j, width), j + width == a.cols));
   }
   return sum.Finish();
 }

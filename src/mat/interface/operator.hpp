@@ -57,7 +57,7 @@ PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode SketchTall(Sketch &omega, PetscLayout rows, ConstView a, Matrix &product);
 
 // The same with the rows of the product in the given layout, where this rank's rows of a start at first. One reduce-scatter for
-// each panel of half a million entries, which overlaps the sketch of the next.
+// each panel of columns, which overlaps the sketch of the next.
 PetscErrorCode SketchAndScatter(Sketch &omega, Index first, ConstView a, PetscLayout layout, View product);
 
 // The routes for particular types. Each leaves op empty if A has another.

@@ -89,7 +89,7 @@ private:
       }
       PetscCall(term.Allocate(window.count, x.cols));
       PetscCall(compute(a.Columns(j, window.count), term));
-      PetscCall(sum.Start(window, term, window.Local(x)));
+      PetscCall(sum.Start(window, term, window.Local(x), j + window.count == a.cols));
     }
     return sum.Finish();
   }

@@ -33,16 +33,16 @@ public:
   PetscErrorCode Left(Index first, ConstView a, View out) override
   {
     if (kernel == MAT_BLOCKSRHT_KERNEL_FFTW) return BlockTransform::Left(first, a, out);
-    PetscCall(workspace_.Allocate(SrhtLeftWorkspace(plan())));
-    SrhtLeft(plan(), first, AsReal(a), AsReal(out), workspace_.data());
+    PetscCall(Reserve(SrhtLeftWorkspace(plan()), a));
+    SrhtLeft(plan(), first, AsReal(a), AsReal(out), workspace_);
     return LogFlops(first, a.rows, a.cols);
   }
 
   PetscErrorCode LeftTranspose(Index first, ConstView y, View out) override
   {
     if (kernel == MAT_BLOCKSRHT_KERNEL_FFTW) return BlockTransform::LeftTranspose(first, y, out);
-    PetscCall(workspace_.Allocate(SrhtLeftWorkspace(plan())));
-    SrhtLeftTranspose(plan(), first, AsReal(y), AsReal(out), workspace_.data());
+    PetscCall(Reserve(SrhtLeftWorkspace(plan()), out));
+    SrhtLeftTranspose(plan(), first, AsReal(y), AsReal(out), workspace_);
     return LogFlops(first, out.rows, y.cols);
   }
 
@@ -50,8 +50,8 @@ public:
   {
     if (kernel == MAT_BLOCKSRHT_KERNEL_FFTW) return BlockTransform::Right(first, a, add, out);
     if (a.rows == 0) return PETSC_SUCCESS;
-    PetscCall(workspace_.Allocate(SrhtRightWorkspace(plan(), parts * a.rows)));
-    SrhtRight(plan(), first, AsReal(a), add, AsReal(out), workspace_.data());
+    PetscCall(Reserve(SrhtRightWorkspace(plan(), parts * a.rows), a));
+    SrhtRight(plan(), first, AsReal(a), add, AsReal(out), workspace_);
     return LogFlops(first, a.cols, a.rows);
   }
 
@@ -108,7 +108,17 @@ protected:
   PetscErrorCode Draw() override { return DrawPlan(block_size > 0 ? block_size : DefaultBlockSize(rows(), cols()), permute, replace); }
 
 private:
-  Array<char> workspace_;
+  // For a large operand the workspace gets whole huge pages: one fault in place of hundreds, and an even spread over the cache.
+  PetscErrorCode Reserve(Index bytes, ConstView operand)
+  {
+    const Index page = operand.rows * operand.cols >= huge_page ? huge_page : 1;
+    PetscCall(storage_.Allocate((CeilDiv(bytes, page) + 1) * page));
+    workspace_ = storage_.data() + -reinterpret_cast<std::uintptr_t>(storage_.data()) % size_t(page);
+    return PETSC_SUCCESS;
+  }
+
+  Array<char> storage_;
+  char *workspace_ = nullptr;
 };
 
 } // namespace
