@@ -65,6 +65,26 @@ TEST(Interface, TheApproximationMultipliesAsAMat)
     OK(LRAGetMat(lra, &approximation));
     OK(MatMult(approximation, DistributeColumn(x, 0, Layout::WithEmpty), y));
     EXPECT_LE(RelativeError(Gather(y), a * x), 1000 * eps) << type;
+    const Dense image = Gather(y);
+    const VecHandle z = DistributeColumn(x, 0, Layout::WithEmpty);
+    OK(MatMultTranspose(approximation, y, z));
+    EXPECT_LE(RelativeError(Gather(z), Transpose(a) * image), 1000 * eps) << type;
+    OK(MatMultHermitianTranspose(approximation, y, z));
+    EXPECT_LE(RelativeError(Gather(z), Adjoint(a) * image), 1000 * eps) << type;
+  }
+}
+
+TEST(Interface, AMatrixWithALowRankCorrectionIsAnOperator)
+{
+  for (const auto &[m, n] : {std::pair{70, 60}, {60, 70}}) {
+    const Dense b = Planted(m, n, {30, 20}, 1), u = Random(m, 2, 2), v = Random(n, 2, 3), c = Random(2, 1, 4);
+    Dense middle(2, 2);
+    for (PetscInt i = 0; i < 2; ++i) middle(i, i) = c(i, 0);
+    MatHandle A;
+    OK(MatCreateLRC(Distribute(b, Layout::Even, Storage::Aij), Distribute(u), DistributeColumn(c, 0), Distribute(v), A.out()));
+    for (const char *type : {LRARSVD, LRASINGLEVIEW})
+      EXPECT_LE(RelativeError(Solve(type, "-lra_rank 4 -lra_sketch_size 12", A).Product(), b + u * middle * Adjoint(v)), 1000 * eps)
+          << type;
   }
 }
 

@@ -251,7 +251,7 @@ PetscErrorCode LRAGetMat(LRA lra, Mat *approximation)
   PetscCall(CheckSolved(lra));
   PetscCall(CheckPointer(approximation, "The output argument"));
   Lra &self = *lra->data;
-  if (!self.approximation) PetscCall(MatCreateLRC(nullptr, self.U, self.S, self.V, self.approximation.out()));
+  if (!self.approximation) PetscCall(CreateLowRankMat(self.U, self.S, self.V, self.approximation.out()));
   *approximation = self.approximation;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -86,6 +86,16 @@ PetscErrorCode Operator::MultAdjoint(ConstView y, View x)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode Operator::MultTranspose(ConstView y, View x)
+{
+  Matrix conjugated;
+  PetscCall(conjugated.Assign(y));
+  Conjugate(conjugated);
+  PetscCall(MultAdjoint(conjugated, x));
+  Conjugate(x);
+  return PETSC_SUCCESS;
+}
+
 // out = A Ω^T or A^H Ω^T, from explicit panels of Ω^T.
 PetscErrorCode Operator::MultEntries(bool adjoint, Sketch &omega, View out)
 {
@@ -170,7 +180,7 @@ PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op)
 {
   op.reset();
   PetscCall(CheckAssembled(A, "The matrix"));
-  for (const auto create : {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateKernelOperator})
+  for (const auto create : {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateKernelOperator, CreateLrcOperator})
     if (!op) PetscCall(create(A, op));
   if (!op) PetscCall(New<Operator>(op, A));
   return PETSC_SUCCESS;

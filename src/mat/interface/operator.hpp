@@ -22,6 +22,8 @@ public:
   virtual PetscErrorCode Mult(ConstView x, View y);
   // x = A^H y
   virtual PetscErrorCode MultAdjoint(ConstView y, View x);
+  // x = A^T y
+  PetscErrorCode MultTranspose(ConstView y, View x);
   // y = A Ω^T, m x l
   virtual PetscErrorCode SketchRight(Sketch &omega, View y);
   // x = (Ω A)^T, n x l
@@ -65,5 +67,9 @@ PetscErrorCode CreateDenseOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateAijOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateGridOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateKernelOperator(Mat A, std::unique_ptr<Operator> &op);
+PetscErrorCode CreateLrcOperator(Mat A, std::unique_ptr<Operator> &op);
+
+// U diag(c) V^H as a MATLRC whose transposes are right with complex scalars too.
+PetscErrorCode CreateLowRankMat(Mat U, Vec c, Mat V, Mat *A);
 
 } // namespace petscsketch

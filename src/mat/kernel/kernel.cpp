@@ -27,16 +27,10 @@ PetscErrorCode Apply(Mat K, Object x, Object y)
   std::unique_ptr<Operator> op;
   ReadAccess in;
   WriteAccess out;
-  Matrix conjugated;
   PetscCall(CreateOperator(K, op));
   PetscCall(in.Open(x));
   PetscCall(out.Open(y));
-  if (!transpose) return op->Mult(in, out);
-  PetscCall(conjugated.Assign(in));
-  Conjugate(conjugated);
-  PetscCall(op->MultAdjoint(conjugated, out));
-  Conjugate(out);
-  return PETSC_SUCCESS;
+  return transpose ? op->MultTranspose(in, out) : op->Mult(in, out);
 }
 
 PetscErrorCode Numeric(Mat C)
