@@ -88,6 +88,20 @@ TEST(Interface, AMatrixWithALowRankCorrectionIsAnOperator)
   }
 }
 
+TEST(Interface, ASymmetricMatrixWhoseRowsWereScaledIsNoLongerTakenToBeSymmetric)
+{
+  const Dense weights = Random(60, 1, 1);
+  Dense a(60, 60);
+  for (PetscInt i = 0; i < 60; ++i)
+    for (PetscInt j = 0; j < 60; ++j) a(i, j) = PetscReal(1 + i + j);
+  const MatHandle A = Distribute(a, Layout::Even, Storage::Shell);
+  OK(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
+  OK(MatDiagonalScale(A, DistributeColumn(weights, 0), nullptr));
+  for (PetscInt i = 0; i < 60; ++i)
+    for (PetscInt j = 0; j < 60; ++j) a(i, j) *= weights(i, 0);
+  EXPECT_LE(RelativeError(Solve(LRARSVD, "-lra_rank 2", A).Product(), a), 1000 * eps);
+}
+
 TEST(Interface, AChangedOperatorOrSeedGivesANewResultAndTheOperatorIsUntouched)
 {
   const Dense a = MatrixFor(LRANYSTROM, 60, 60, Spectrum("flat", 60));

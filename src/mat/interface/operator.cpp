@@ -17,11 +17,21 @@ bool Has(Mat A, MatOperation operation)
   return has;
 }
 
+bool IsMarked(Mat A, PetscErrorCode (*ask)(Mat, PetscBool *, PetscBool *))
+{
+  PetscBool known = PETSC_FALSE, holds = PETSC_FALSE;
+  (void)ask(A, &known, &holds);
+  return known && holds;
+}
+
 bool HasTranspose(Mat A)
 {
-  PetscBool known = PETSC_FALSE, symmetric = PETSC_FALSE;
-  (void)MatIsSymmetricKnown(A, &known, &symmetric);
-  return Has(A, MATOP_MULT_TRANSPOSE) || (known && symmetric);
+  return Has(A, MATOP_MULT_TRANSPOSE) || IsMarked(A, MatIsSymmetricKnown);
+}
+
+bool HasAdjoint(Mat A)
+{
+  return HasTranspose(A) || (PetscDefined(USE_COMPLEX) && (Has(A, MATOP_MULT_HERMITIAN_TRANSPOSE) || IsMarked(A, MatIsHermitianKnown)));
 }
 
 // One column at a time.
@@ -69,15 +79,12 @@ PetscErrorCode Operator::Mult(ConstView x, View y)
 
 PetscErrorCode Operator::MultAdjoint(ConstView y, View x)
 {
-  PetscBool known = PETSC_FALSE, hermitian = PETSC_FALSE;
-  PetscCall(MatIsHermitianKnown(mat_, &known, &hermitian));
-  if (known && hermitian) return Mult(y, x);
-  if (!HasTranspose(mat_)) {
-    PetscCheck(Has(mat_, MATOP_MULT_HERMITIAN_TRANSPOSE), comm(), PETSC_ERR_SUP,
-               "This method needs the transpose of the matrix; give it MATOP_MULT_TRANSPOSE, or mark it symmetric or Hermitian");
-    return MultColumns(MatMultHermitianTranspose, mat_, true, y, x);
-  }
-  if (!PetscDefined(USE_COMPLEX)) return MultWithPetsc(true, y, x);
+  PetscCheck(HasAdjoint(mat_), comm(), PETSC_ERR_SUP,
+             "This method needs the transpose of the matrix; give it MATOP_MULT_TRANSPOSE, or mark it symmetric or Hermitian");
+  // The marks outlive MatDiagonalScale() and MatZeroRows(), so as in PETSc the matrix's own product comes first.
+  if (!PetscDefined(USE_COMPLEX)) return MultWithPetsc(Has(mat_, MATOP_MULT_TRANSPOSE), y, x);
+  if (IsMarked(mat_, MatIsHermitianKnown) || !HasTranspose(mat_))
+    return Has(mat_, MATOP_MULT_HERMITIAN_TRANSPOSE) ? MultColumns(MatMultHermitianTranspose, mat_, true, y, x) : Mult(y, x);
   Matrix conjugated;
   PetscCall(conjugated.Assign(y));
   Conjugate(conjugated);
@@ -136,7 +143,7 @@ PetscErrorCode Operator::SketchUnitVectors(Sketch &omega, View x)
 
 PetscErrorCode Operator::SketchLeftTransposed(Sketch &omega, View x)
 {
-  if (cols()->N <= omega.rows() || !HasTranspose(mat_)) return SketchUnitVectors(omega, x);
+  if (cols()->N <= omega.rows() || !HasAdjoint(mat_)) return SketchUnitVectors(omega, x);
   PetscCall(MultEntries(true, omega, x));
   Conjugate(x);
   return PETSC_SUCCESS;
