@@ -138,6 +138,16 @@ TEST(Interface, TheMonitorSeesEachSketchSize)
   EXPECT_TRUE(errors[0] > errors[1] && errors[1] > 0.1 && errors[2] == result.estimate);
 }
 
+TEST(Interface, AnErrorFarBelowTheToleranceIsStillEstimated)
+{
+  std::vector<double> values(50, 1000 * eps);
+  values[0] = values[1] = 1;
+  const Dense a = MatrixFor(LRARSVD, 60, 50, values);
+  const Result result = Solve(LRARSVD, "-lra_tol 0.1", Distribute(a));
+  EXPECT_EQ(result.s.size(), 2U);
+  EXPECT_NEAR(result.estimate / TrueError(LRARSVD, a, result.Product()), 1, 0.5);
+}
+
 TEST(Interface, ARegisteredTypeIsSolvedAndItsErrorEstimated)
 {
   OK(LRARegister("corner", [](LRA lra) { return LRASetSolveFunction(lra, SolveWithCorner); }));

@@ -101,7 +101,8 @@ PetscErrorCode ExactErrors(const Method &method, Operator &A, const Factors &fac
   }
   if (trace) return CheckRemainder(A.comm(), relative);
   // A difference of squares resolves only errors well above sqrt(eps).
-  if (total > 0 && (resolution > 0 ? PetscSqr(resolution) : relative) < 1e4 * eps) PetscCall(Allocate(curve, 0));
+  if (total > 0 && (resolution > 0 ? PetscSqr(resolution) : relative) < 1e4 * eps) return Allocate(curve, 0);
+  if (total > 0) curve.floor = std::sqrt(1e4 * eps);
   return PETSC_SUCCESS;
 }
 

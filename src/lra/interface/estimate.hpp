@@ -22,6 +22,8 @@ struct Probes {
 struct ErrorCurve {
   Array<double> estimate;
   Array<double> bound;
+  // Estimates below this are lost in rounding, though their bounds hold.
+  double floor = 0;
 };
 
 // From the norm or the trace of A, where those are at hand and resolve an error of the given size (0 for that of the whole

@@ -48,12 +48,28 @@ public:
   {
     const EventScope event(Event::LRAEstimate);
     if (op_) PetscCall(ExactErrors(*self_.method, *op_, factors, resolution, curve));
-    if (curve.estimate.size()) return PETSC_SUCCESS;
+    return curve.estimate.size() ? PetscErrorCode(PETSC_SUCCESS) : Probe(factors, curve);
+  }
+
+  // The error at one rank of a curve.
+  PetscErrorCode ErrorAt(Index rank, const Factors &factors, const ErrorCurve &curve, double &error)
+  {
+    error = curve.estimate[rank];
+    if (error >= curve.floor) return PETSC_SUCCESS;
+    const EventScope event(Event::LRAEstimate);
+    ErrorCurve probed;
+    PetscCall(Probe(factors, probed));
+    error = std::min(probed.estimate[rank], curve.bound[rank]);
+    return PETSC_SUCCESS;
+  }
+
+private:
+  PetscErrorCode Probe(const Factors &factors, ErrorCurve &curve)
+  {
     if (op_ && !probes_.theta) PetscCall(probes_.Draw(self_.source, rows(), cols(), op_.get()));
     return ProbedErrors(*self_.method, rows(), cols(), op_ ? probes_ : self_.stream->probes, factors, curve);
   }
 
-private:
   LRA lra_;
   Lra &self_;
   std::unique_ptr<Operator> op_;
@@ -105,7 +121,7 @@ PetscErrorCode SolveForTolerance(LRA lra, Problem &problem, Index limit, Factors
     else if (at_noise || rank == std::min(problem.rows()->N, problem.cols()->N)) reason = LRA_DIVERGED_PRECISION;
     else if (rank == largest) reason = LRA_DIVERGED_RANK;
     self.used.rank = std::min(enough, rank);
-    self.error = curve.estimate[self.used.rank];
+    PetscCall(problem.ErrorAt(self.used.rank, factors, curve, self.error));
     PetscCall(Monitor(lra, it));
   }
   return PETSC_SUCCESS;
