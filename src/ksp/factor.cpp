@@ -52,13 +52,14 @@ PetscReal NormWithWeights(const Array<PetscReal> &weights, View a)
 PetscErrorCode SketchedFactor::Update(Mat A)
 {
   comm_ = CommOf(A);
-  PetscCall(CheckAssembled(A, "The matrix"));
   PetscCall(source.Prepare(A));
   // One rank alone may have touched its entries.
-  int current = ready_ && matrix_stamp_ == StampOf(AsObject(A)) && source_stamp_ == source.GetStamp() && used_ == settings;
+  int current =
+      ready_ && IsAssembled(A) && matrix_stamp_ == StampOf(AsObject(A)) && source_stamp_ == source.GetStamp() && used_ == settings;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &current, 1, MPI_INT, MPI_MIN, comm_));
   if (current) return PETSC_SUCCESS;
 
+  PetscCall(CheckAssembled(A, "The matrix"));
   Reset();
   const Index m = RowLayout(A)->N, n = ColumnLayout(A)->N;
   Index size = settings.size;

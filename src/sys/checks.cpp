@@ -8,6 +8,8 @@
 #include <cstdio>
 #include <cstring>
 
+#define NOT_ASSEMBLED "%s is not assembled; call MatAssemblyBegin() and MatAssemblyEnd() first"
+
 namespace petscsketch {
 
 PetscErrorCode CheckAll(MPI_Comm comm, bool ok, PetscErrorCode code, const char *format, ...)
@@ -132,8 +134,19 @@ PetscErrorCode CheckSameLayout(MPI_Comm comm, PetscLayout a, const char *a_name,
 PetscErrorCode CheckAssembled(Mat A, const char *what)
 {
   PetscCall(CheckObject(A, MAT_CLASSID, what));
-  PetscCheck(A->assembled && A->rmap->range && A->cmap->range, CommOf(A), PETSC_ERR_ARG_WRONGSTATE,
-             "%s is not assembled; call MatAssemblyBegin() and MatAssemblyEnd() first", what);
+  PetscCall(CheckAll(CommOf(A), IsAssembled(A), PETSC_ERR_ARG_WRONGSTATE, NOT_ASSEMBLED, what));
+  return CheckAssembledHere(A, what);
+}
+
+bool IsAssembled(Mat A)
+{
+  return A->assembled && A->rmap->range && A->cmap->range;
+}
+
+PetscErrorCode CheckAssembledHere(Mat A, const char *what)
+{
+  PetscCall(CheckObject(A, MAT_CLASSID, what));
+  PetscCheck(IsAssembled(A), CommOf(A), PETSC_ERR_ARG_WRONGSTATE, NOT_ASSEMBLED, what);
   PetscCheck(A->factortype == MAT_FACTOR_NONE, CommOf(A), PETSC_ERR_ARG_WRONGSTATE, "%s is a factored matrix", what);
   return PETSC_SUCCESS;
 }

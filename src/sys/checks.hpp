@@ -18,13 +18,17 @@ PetscErrorCode CheckSameText(MPI_Comm comm, const char *text, const char *what);
 PetscErrorCode SetUpLayout(PetscLayout layout, const char *what);
 PetscErrorCode CreateLayout(MPI_Comm comm, PetscInt local, PetscInt global, const char *what, LayoutHandle &layout);
 
+// That A is a matrix that is set up, assembled and not factored. MatSetValues() undoes the assembly on its own rank only. One reduction.
+PetscErrorCode CheckAssembled(Mat A, const char *what);
+
 // The rest do not communicate.
 PetscErrorCode CheckObject(const void *object, PetscClassId classid, const char *what);
 PetscErrorCode CheckPointer(const void *pointer, const char *what);
 PetscErrorCode CheckSameComm(PetscObject a, const char *a_name, PetscObject b, const char *b_name);
 PetscErrorCode CheckSameLayout(MPI_Comm comm, PetscLayout a, const char *a_name, PetscLayout b, const char *b_name);
-// That A is a matrix that is set up, assembled and not factored.
-PetscErrorCode CheckAssembled(Mat A, const char *what);
+// CheckAssembled() as this rank sees it, for products, which must cost no further message.
+PetscErrorCode CheckAssembledHere(Mat A, const char *what);
+bool IsAssembled(Mat A);
 
 // A size as a PetscInt, a PetscBLASInt or an MPI count.
 template <typename Integer>

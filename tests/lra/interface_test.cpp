@@ -194,6 +194,20 @@ TEST(Errors, BadSettingsAndCallsOutOfOrderLeaveTheSolverUsable)
   EXPECT_NEAR(Solve(lra).s[1], 1, 100 * eps);
 }
 
+TEST(Errors, AnEntrySetOnOneRankWithoutAssemblyIsAnErrorOnAll)
+{
+  const MatHandle A = Distribute(Identity(30, 30), Layout::Even, Storage::Aij);
+  const LraHandle lra = CreateLra(LRASINGLEVIEW, "");
+  OK(LRASetOperator(lra, A));
+  if (Rank() == 0) OK(MatSetValue(A, 0, 0, 2, INSERT_VALUES));
+  EXPECT_ERROR(LRASolve(lra), "not assembled");
+  EXPECT_ERROR(LRAUpdate(lra, 1, 1, A), "not assembled");
+  EXPECT_ERROR(LRAUpdate(lra, 1, 1, Distribute(Identity(30, 30))), "not assembled");
+  OK(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  OK(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  EXPECT_NEAR(Solve(lra).s[0], 2, 100 * eps);
+}
+
 TEST(Errors, NaNOrInfOnOneRankIsAnErrorOnAll)
 {
   for (const std::string &type : lra_types)

@@ -66,6 +66,7 @@ PetscErrorCode Solve(EPS eps)
   Mat matrix = nullptr;
   std::unique_ptr<Operator> op;
   PetscCall(EPSGetOperators(eps, &matrix, nullptr));
+  PetscCall(CheckAssembled(matrix, "The matrix"));
   PetscCall(CreateOperator(matrix, op));
   PetscCall(SourceOf(eps).Prepare(matrix));
   EpsClient client(eps);

@@ -23,6 +23,7 @@ public:
     if (self_.stream) return CheckStream(lra_);
     PetscCheck(self_.A, CommOf(lra_), PETSC_ERR_ORDER,
                "There is no matrix yet; call LRASetOperator(), LRAUpdate() or LRAUpdateColumn() first");
+    PetscCall(CheckAssembled(self_.A, "The matrix"));
     PetscCall(CreateOperator(self_.A, op_));
     return self_.source.Prepare(self_.A);
   }

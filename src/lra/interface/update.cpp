@@ -17,6 +17,7 @@ PetscErrorCode EnsureStream(LRA lra, Mat H)
   PetscCheck(self.tolerance == 0 || self.request.rank > 0 || self.request.sketch_size > 0, comm, PETSC_ERR_ORDER,
              "The sketch of a stream cannot grow to meet a tolerance; set -lra_rank or -lra_sketch_size before the first update");
   std::unique_ptr<Operator> op;
+  if (self.A) PetscCall(CheckAssembled(self.A, "The matrix"));
   if (self.A) PetscCall(CreateOperator(self.A, op));
   Mat model = self.A ? self.A.get() : H;
   PetscLayout rows = self.rows ? self.rows.get() : RowLayout(model), cols = self.cols ? self.cols.get() : ColumnLayout(model);

@@ -186,7 +186,7 @@ PetscErrorCode Operator::NormOfParts(PetscReal local, PetscReal &norm) const
 PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op)
 {
   op.reset();
-  PetscCall(CheckAssembled(A, "The matrix"));
+  PetscCall(CheckAssembledHere(A, "The matrix"));
   for (const auto create : {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateKernelOperator, CreateLrcOperator})
     if (!op) PetscCall(create(A, op));
   if (!op) PetscCall(New<Operator>(op, A));

@@ -52,7 +52,7 @@ private:
   Mat mat_;
 };
 
-// Checks that A is assembled. The operator holds on to the storage of A, so it must go before A is changed or destroyed.
+// Checks that A is assembled on this rank. The operator holds on to the storage of A, so it must go before A is changed or destroyed.
 PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op);
 
 // Ω a, whole on every rank, for a tall block a with the given row layout. One reduction.

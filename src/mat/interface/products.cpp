@@ -79,7 +79,7 @@ struct Product {
   {
     SketchMat *context = nullptr;
     PetscCall(GetDrawnSketchMat(S, context));
-    PetscCall(CheckAssembled(A, "The matrix to be sketched"));
+    PetscCall(CheckAssembledHere(A, "The matrix to be sketched"));
     PetscCall(CheckSameComm(AsObject(S), "the sketch", AsObject(A), "the matrix"));
     MPI_Comm comm = CommOf(S);
     if (side == Side::Transpose) return CheckSameLayout(comm, S->rmap, "rows of the sketch", A->rmap, "rows of the matrix");

@@ -79,6 +79,7 @@ PetscErrorCode Start(SVD svd, const TallOperator &A, Matrix &start)
 PetscErrorCode Solve(SVD svd)
 {
   std::unique_ptr<Operator> op;
+  PetscCall(CheckAssembled(svd->OP, "The matrix"));
   PetscCall(CreateOperator(svd->OP, op));
   PetscCall(DataOf(svd).source.Prepare(svd->OP));
   const TallOperator A(*op, op->rows()->N < op->cols()->N);
