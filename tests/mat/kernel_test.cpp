@@ -97,6 +97,14 @@ TEST(Kernel, TheUsersFunctionIsUsedAndItsFailureOnOneRankIsAnErrorOnAll)
   ExpectKernel(K, x * Adjoint(x), Layout::Even);
 }
 
+TEST(Kernel, AProductIsNotReusedForAnotherWidth)
+{
+  MatHandle K, C;
+  OK(MatCreateKernel(Distribute(Random(9, 2, 1)), MAT_KERNEL_RBF, 1, K.out()));
+  OK(MatMatMult(K, Distribute(Random(9, 3, 2)), MAT_INITIAL_MATRIX, PETSC_DEFAULT, C.out()));
+  EXPECT_ERROR(MatMatMult(K, Distribute(Random(9, 2, 2)), MAT_REUSE_MATRIX, PETSC_DEFAULT, C.inout()), "3 columns of the result against 2");
+}
+
 TEST(Kernel, BadPointsAndWidthsAreRefused)
 {
   Dense x = Random(9, 2, 1);

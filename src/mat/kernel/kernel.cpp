@@ -37,6 +37,7 @@ PetscErrorCode Numeric(Mat C)
 {
   const Mat_Product &product = *C->product;
   PetscCall(CheckSameLayout(CommOf(C), product.A->cmap, "columns of the kernel matrix", product.B->rmap, "rows of the other factor"));
+  PetscCall(CheckResult(C, product.A->rmap, product.B->cmap->N));
   return product.type == MATPRODUCT_AB ? Apply<false>(product.A, product.B, C) : Apply<true>(product.A, product.B, C);
 }
 
