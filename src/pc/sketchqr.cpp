@@ -23,6 +23,8 @@ struct SketchQR {
   // During a solve, the user's matrices that were replaced.
   MatHandle amat;
   MatHandle pmat;
+  // What took the place of either.
+  PetscObjectId stand_in = 0;
   VecHandle work;
 };
 
@@ -98,14 +100,17 @@ PetscErrorCode MultPreconditionedTranspose(Mat product, Vec r, Vec y)
 
 PetscErrorCode CreateShell(PetscLayout rows, PetscLayout columns, SketchQR &context, MatHandle &shell)
 {
-  return MatCreateShell(rows->comm, rows->n, columns->n, rows->N, columns->N, &context, shell.out());
+  PetscCall(MatCreateShell(rows->comm, rows->n, columns->n, rows->N, columns->N, &context, shell.out()));
+  return PetscObjectGetId(AsObject(shell.get()), &context.stand_in);
 }
 
+// After a solve that ended in an error, the user may have set new matrices in the place of the shell.
 void Restore(PC pc)
 {
   SketchQR &context = ContextOf(pc);
-  if (context.amat) std::swap(pc->mat, *context.amat.inout());
-  if (context.pmat) std::swap(pc->pmat, *context.pmat.inout());
+  const auto stands_in = [&](Mat A) { return A && AsObject(A)->id == context.stand_in; };
+  if (context.amat && stands_in(pc->mat)) std::swap(pc->mat, *context.amat.inout());
+  if (context.pmat && stands_in(pc->pmat)) std::swap(pc->pmat, *context.pmat.inout());
   context.amat.reset();
   context.pmat.reset();
 }

@@ -65,6 +65,21 @@ TEST(SketchQR, PreconditionsCgOnTheNormalMatrix)
   EXPECT_LE(RelativeError(outcome.x, problem.x), 100 * tolerance);
 }
 
+TEST(SketchQR, AMatrixSetAfterAFailedSolveIsTheOneThatIsSolvedWith)
+{
+  const Problem problem = WithSolutions(Random(200, 5, 1), 0, 1, 1);
+  const MatHandle A = Distribute(problem.a);
+  const KSPHandle ksp = CreateSolver(Distribute(Random(200, 5, 2)), "-ksp_type cgls -pc_type sketchqr" + tight);
+  const auto fail = [](KSP self, PetscInt, PetscReal, void *) -> PetscErrorCode {
+    SETERRQ(petscsketch::CommOf(self), PETSC_ERR_USER, "The monitor failed");
+  };
+  OK(KSPMonitorSet(ksp, fail, nullptr, nullptr));
+  EXPECT_ERROR(KSPSolve(ksp, DistributeColumn(problem.b, 0), DistributeColumn(problem.x, 0)), "The monitor failed");
+  OK(KSPMonitorCancel(ksp));
+  OK(KSPSetOperators(ksp, A, A));
+  EXPECT_LE(RelativeError(Solve(ksp, problem.b).x, problem.x), 100 * tolerance);
+}
+
 TEST(SketchQR, RefusesNanAndWideMatrices)
 {
   Dense a = Random(200, 3, 1);
