@@ -164,6 +164,17 @@ TEST(Svd, SolvesAgainForANewMatrixWithoutATransposedCopy)
   EXPECT_EQ(EventCount("MatTranspose"), transposes);
 }
 
+TEST(Svd, TakesOverFromASolverThatHasNoLeftBasis)
+{
+  for (const Dense &a : {Random(70, 50, 1), Random(50, 70, 2)}) {
+    const SvdHandle svd = CreateSvd(Distribute(a), "-svd_nsv 3");
+    OK(SVDSetType(svd, SVDCROSS));
+    OK(SVDSolve(svd));
+    OK(SVDSetType(svd, SVDSKETCH));
+    ExpectTriplets(svd, a, SingularValues(a), 3);
+  }
+}
+
 TEST(Svd, RefusesWhatItCannotDo)
 {
   Dense a = Random(30, 20, 1);

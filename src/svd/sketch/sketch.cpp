@@ -97,6 +97,24 @@ PetscErrorCode Solve(SVD svd)
   return WriteColumns(iteration.u, svd->U);
 }
 
+// SVDAllocateSolution() takes U to have sizes if V has, but an earlier solve with cross or lanczos may have left it without.
+PetscErrorCode AllocateBases(SVD svd)
+{
+  BV V = nullptr, U = nullptr;
+  PetscInt right = 0, left = 0;
+  PetscCall(SVDGetBV(svd, &V, &U));
+  PetscCall(BVGetSizes(V, nullptr, nullptr, &right));
+  PetscCall(BVGetSizes(U, nullptr, nullptr, &left));
+  if (right > 0 && left == 0) {
+    VecHandle column;
+    if (!AsObject(U)->type_name) PetscCall(BVSetType(U, AsObject(V)->type_name));
+    PetscCall(MatCreateVecs(svd->A, nullptr, column.out()));
+    PetscCall(BVSetSizesFromVec(U, column, svd->ncv));
+  }
+  svd->leftbasis = PETSC_TRUE;
+  return SVDAllocateSolution(svd, 0);
+}
+
 PetscErrorCode SetUp(SVD svd)
 {
   MPI_Comm comm = CommOf(svd);
@@ -115,8 +133,7 @@ PetscErrorCode SetUp(SVD svd)
              svd->nsv);
   if (IsUnset(svd->mpd)) svd->mpd = svd->ncv;
   if (IsUnset(svd->max_it)) svd->max_it = svd->conv == SVD_CONV_MAXIT ? 3 : std::max<PetscInt>(1000, dimension);
-  svd->leftbasis = PETSC_TRUE;
-  return SVDAllocateSolution(svd, 0);
+  return AllocateBases(svd);
 }
 
 PetscErrorCode Create(SVD svd)
