@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace petscsketch {
 namespace {
@@ -16,22 +17,25 @@ void Transposed(ConstView from, View to)
         for (Index j = j0; j < std::min(j0 + tile, from.cols); ++j) to(j, i) = conjugate ? PetscConj(from(i, j)) : from(i, j);
 }
 
-// In independent partial sums, which the compiler may then keep in vector registers.
+// In independent partial sums, which the compiler may keep in vector registers. They are short, since error estimates subtract from
+// the total and need all of its digits.
 double SumOfSquares(ConstView a, double factor)
 {
-  constexpr Index ways = 8;
+  constexpr Index ways = 8, run = 128 * ways;
   const Index length = a.rows * Index(sizeof(PetscScalar) / sizeof(PetscReal));
-  double total = 0;
+  long double total = 0;
   for (Index j = 0; j < a.cols; ++j) {
     const auto *x = reinterpret_cast<const PetscReal *>(a.Column(j));
-    double sums[ways] = {};
-    Index i = 0;
-    for (; i + ways <= length; i += ways)
-      for (Index k = 0; k < ways; ++k) sums[k] += (factor * x[i + k]) * (factor * x[i + k]);
-    for (; i < length; ++i) sums[0] += (factor * x[i]) * (factor * x[i]);
-    for (const double sum : sums) total += sum;
+    for (Index i = 0; i < length;) {
+      const Index end = std::min(i + run, length);
+      double sums[ways] = {};
+      for (; i + ways <= end; i += ways)
+        for (Index k = 0; k < ways; ++k) sums[k] += (factor * x[i + k]) * (factor * x[i + k]);
+      for (; i < end; ++i) sums[0] += (factor * x[i]) * (factor * x[i]);
+      total += std::accumulate(sums, sums + ways, 0.0);
+    }
   }
-  return total;
+  return double(total);
 }
 
 } // namespace

@@ -5,6 +5,7 @@
 #include "dense/blas.hpp"
 #include "dense/tall.hpp"
 #include "kernels/dots.hpp"
+#include "mat/interface/operator.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -122,6 +123,12 @@ PetscErrorCode NormalProduct::AddAny(ConstView b, ConstView x, View gradient, Pe
   PetscCall(residual.Open(long_));
   square = PetscReal(SubtractFrom(b, residual));
   if (b.cols && IsAij(mat_)) return SparseAdjointProduct(mat_, residual, gradient);
+  // PETSc's own adjoint of a complex MATLRC is wrong, and an Operator knows its way round that.
+  if (PetscDefined(USE_COMPLEX) && !IsAij(mat_)) {
+    std::unique_ptr<Operator> op;
+    PetscCall(CreateOperator(mat_, op));
+    return op->MultAdjoint(residual, gradient.Rows(op->cols()->rstart, op->cols()->n));
+  }
   residual.Close();
   PetscCall(MatMultHermitianTranspose(mat_, long_, short_));
   PetscCall(product.Open(short_));

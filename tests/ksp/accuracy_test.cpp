@@ -237,3 +237,13 @@ TEST(SketchLS, DISABLED_SweepOfSeedsMakesNoFalseClaim)
 }
 
 } // namespace
+
+TEST(Accuracy, ALowRankCorrectedMatrixIsSolvedWithItsTrueAdjoint)
+{
+  const Dense base = Random(300, 8, 1), u = Random(300, 2, 2), v = Random(8, 2, 3), b = Random(300, 1, 4);
+  MatHandle A;
+  OK(MatCreateLRC(Distribute(base, Layout::Even, Storage::Aij), Distribute(u), nullptr, Distribute(v), A.out()));
+  const Outcome outcome = Solve(CreateSolver(A, sketchls), b);
+  EXPECT_GT(outcome.reason, 0);
+  EXPECT_LE(RelativeError(outcome.x, DirectSolution(base + u * Adjoint(v), b)), 1000 * eps);
+}

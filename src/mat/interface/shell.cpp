@@ -79,11 +79,15 @@ PetscErrorCode CheckResult(Mat C, PetscLayout rows, PetscInt columns)
   return CheckSameLayout(rows->comm, C->rmap, "rows of the result", rows, "of the product");
 }
 
-PetscErrorCode FinishConversion(Mat A, MatHandle dense, MatType type, MatReuse reuse, Mat *result)
+PetscErrorCode FinishConversion(Mat A, MatHandle dense, MatType type, MatReuse reuse, Mat *result, PetscErrorCode (*destroy)(Mat))
 {
   if (reuse == MAT_REUSE_MATRIX) return MatCopy(dense, *result, DIFFERENT_NONZERO_PATTERN);
   PetscCall(MatConvert(dense, type, MAT_INPLACE_MATRIX, dense.inout()));
-  if (reuse == MAT_INPLACE_MATRIX) return MatHeaderReplace(A, dense.inout());
+  if (reuse == MAT_INPLACE_MATRIX) {
+    PetscCall(destroy(A));
+    PetscCall(MatShellSetOperation(A, MATOP_DESTROY, nullptr));
+    return MatHeaderReplace(A, dense.inout());
+  }
   *result = dense.release();
   return PETSC_SUCCESS;
 }

@@ -18,7 +18,8 @@ PetscErrorCode SetUpDenseProduct(Mat product, PetscLayout rows, PetscLayout colu
 // That C is dense, with this row layout and number of columns.
 PetscErrorCode CheckResult(Mat C, PetscLayout rows, PetscInt columns);
 
-// The end of MatConvert(A, type, reuse, result), given the entries of A.
-PetscErrorCode FinishConversion(Mat A, MatHandle dense, MatType type, MatReuse reuse, Mat *result);
+// The end of MatConvert(A, type, reuse, result), given the entries of A. destroy is A's own, which PETSc leaves out when
+// it replaces a shell in place.
+PetscErrorCode FinishConversion(Mat A, MatHandle dense, MatType type, MatReuse reuse, Mat *result, PetscErrorCode (*destroy)(Mat));
 
 } // namespace petscsketch

@@ -75,7 +75,7 @@ PetscErrorCode Convert(Mat S, MatType type, MatReuse reuse, Mat *result)
 {
   MatHandle dense;
   PetscCall(ConvertToDense(S, dense));
-  return FinishConversion(S, std::move(dense), type, reuse, result);
+  return FinishConversion(S, std::move(dense), type, reuse, result, Destroy);
 }
 
 PetscErrorCode ViewSketch(Mat S, PetscViewer viewer)

@@ -51,6 +51,12 @@ PetscErrorCode Choose(Mat C)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode Destroy(Mat K)
+{
+  delete &ContextOf(K);
+  return ComposeProductChooser(K, nullptr);
+}
+
 PetscErrorCode GetDiagonal(Mat K, Vec diagonal)
 {
   WriteAccess entries;
@@ -66,7 +72,7 @@ PetscErrorCode Convert(Mat K, MatType type, MatReuse reuse, Mat *result)
   PetscCall(entries.Open(dense));
   PetscCall(EvaluateRows(K, entries));
   entries.Close();
-  return FinishConversion(K, std::move(dense), type, reuse, result);
+  return FinishConversion(K, std::move(dense), type, reuse, result, Destroy);
 }
 
 // The matrix becomes scale * itself + shift * I.
@@ -89,12 +95,6 @@ PetscErrorCode ViewKernel(Mat K, PetscViewer viewer)
                                    PetscInt(kernel.points.cols)));
   if (kernel.function) return PetscViewerASCIIPrintf(viewer, "kernel: the user's function\n");
   return PetscViewerASCIIPrintf(viewer, "kernel: %s, sigma %g\n", type_names[kernel.type], double(kernel.sigma));
-}
-
-PetscErrorCode Destroy(Mat K)
-{
-  delete &ContextOf(K);
-  return ComposeProductChooser(K, nullptr);
 }
 
 PetscErrorCode CopyPoints(Mat points, Matrix &copy)
