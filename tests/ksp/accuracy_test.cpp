@@ -238,7 +238,7 @@ TEST(SketchLS, DISABLED_SweepOfSeedsMakesNoFalseClaim)
 
 } // namespace
 
-TEST(Accuracy, ALowRankCorrectedMatrixIsSolvedWithItsTrueAdjoint)
+TEST(SketchLS, ALowRankCorrectedMatrixIsSolvedWithItsTrueAdjoint)
 {
   const Dense base = Random(300, 8, 1), u = Random(300, 2, 2), v = Random(8, 2, 3), b = Random(300, 1, 4);
   MatHandle A;

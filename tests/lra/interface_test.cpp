@@ -233,14 +233,10 @@ TEST(Errors, NaNOrInfOnOneRankIsAnErrorOnAll)
 #if defined(PETSC_HAVE_SCALAPACK)
 TEST(Grid, EqualsTheRowLayout)
 {
-  const Options options(std::string("-mat_scalapack_block_sizes 8,8 -mat_blocksrht_block_size 32 -mat_scalapack_grid_height ") +
-                        (Size() % 2 ? "1" : "2"));
+  const Options options(std::string("-mat_blocksrht_block_size 32 -mat_scalapack_grid_height ") + (Size() % 2 ? "1" : "2"));
   const auto on_grid = [](const Dense &a) {
     MatHandle A;
-    OK(MatCreate(PETSC_COMM_WORLD, A.out()));
-    OK(MatSetSizes(A, PETSC_DECIDE, PETSC_DECIDE, a.rows, a.cols));
-    OK(MatSetType(A, MATSCALAPACK));
-    OK(MatSetFromOptions(A));
+    OK(MatCreateScaLAPACK(PETSC_COMM_WORLD, 8, 8, a.rows, a.cols, 0, 0, A.out()));
     OK(MatSetUp(A));
     for (PetscInt j = 0; j < a.cols && Rank() == 0; ++j)
       for (PetscInt i = 0; i < a.rows; ++i) OK(MatSetValue(A, i, j, a(i, j), INSERT_VALUES));

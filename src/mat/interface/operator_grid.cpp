@@ -62,11 +62,9 @@ public:
     const auto count = [](Index size, Index block, Index place, Index places) {
       return size / (block * places) * block + std::clamp<Index>(size % (block * places) - place * block, 0, block);
     };
-    // PETSc leaves out of the grid the ranks that do not fill a row of it.
-    const bool member = grid.myrow >= 0 && grid.mycol >= 0 && grid.myrow < grid.nprow && grid.mycol < grid.npcol;
-    const Index height = member ? grid.nprow : 1, width = member ? grid.npcol : 1;
+    const Index height = grid.nprow, width = grid.npcol;
     const Index row = (height + grid.myrow - data.rsrc) % height, column = (width + grid.mycol - data.csrc) % width;
-    a_ = {data.loc, member ? count(data.M, data.mb, row, height) : 0, member ? count(data.N, data.nb, column, width) : 0, data.lld};
+    a_ = {data.loc, count(data.M, data.mb, row, height), count(data.N, data.nb, column, width), data.lld};
     PetscCall(rows_.SetUp(rows(), a_.rows, data.mb, row, height));
     return columns_.SetUp(cols(), a_.cols, data.nb, column, width);
   }
