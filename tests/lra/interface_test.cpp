@@ -244,7 +244,7 @@ TEST(Grid, EqualsTheRowLayout)
     OK(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
     return A;
   };
-  for (const auto &[m, n] : {std::pair{101, 75}, {5, 300}}) {
+  for (const auto &[m, n] : {std::pair{101, 75}, {6, 300}}) {
     const Dense a = Random(m, n, 1);
     const MatHandle grid = on_grid(a), rows = Distribute(a);
     for (const char *type : {MATBLOCKSRHT, MATBLOCKSRTT, MATGAUSSIAN, MATSPARSESIGN})
