@@ -68,7 +68,7 @@ def main() -> None:
         changes = [ours / theirs - 1 for ours, theirs in zip(curve["errors"], curve["gaussian"])]
         cells = "".join(f"{error:11.3e} ({change:+.1%})".rjust(20) for error, change in zip(curve["errors"], changes))
         print(f"{curve['sketch_size']:5}{cells}{curve['gigabytes']:8.2f}{curve['seconds']:9.0f}")
-        worst = max(worst, *map(abs, changes))
+        worst = max(worst, max(changes), -min(changes))
     sys.exit(None if worst <= 0.03 else f"An error is {worst:.1%} away from the Gaussian reference")
 
 

@@ -85,7 +85,7 @@ TEST(Svd, FindsRepeatedValuesAndTheClusteredEndOfALaplacian)
     if (i % 150) a(i, i - 1) = a(i - 1, i) = -1;
   }
   std::vector<double> values;
-  for (PetscInt i = 0; i < n; ++i) values.push_back(2 + 2 * std::cos(M_PI * double(i / 2 + 1) / 151));
+  for (PetscInt i = 0; i < n; ++i) values.push_back(2 + 2 * std::cos(M_PI * std::floor(0.5 * double(i + 2)) / 151));
   EXPECT_GT(ExpectTriplets(CreateSvd(Distribute(a, Layout::Uneven, Storage::Aij), "-svd_nsv 4"), a, values, 4).its, 4);
 }
 

@@ -8,6 +8,8 @@
 
 #include <petsc/private/matimpl.h>
 
+#include <complex>
+
 namespace petscsketch {
 namespace {
 
@@ -81,7 +83,7 @@ PetscErrorCode Transform(Mat K, PetscScalar scale, PetscScalar shift)
   KernelMat &kernel = ContextOf(K);
   kernel.scale *= scale;
   kernel.shift = scale * kernel.shift + shift;
-  const bool real = PetscImaginaryPart(kernel.scale) == 0 && PetscImaginaryPart(kernel.shift) == 0;
+  const bool real = std::imag(kernel.scale) == 0 && std::imag(kernel.shift) == 0;
   return MatSetOption(K, PetscDefined(USE_COMPLEX) ? MAT_HERMITIAN : MAT_SYMMETRIC, real ? PETSC_TRUE : PETSC_FALSE);
 }
 
