@@ -168,7 +168,9 @@ TEST(Svd, TakesOverFromASolverThatHasNoLeftBasis)
 {
   for (const Dense &a : {Random(70, 50, 1), Random(50, 70, 2)}) {
     const SvdHandle svd = CreateSvd(Distribute(a), "-svd_nsv 3");
-    OK(SVDSetType(svd, SVDCROSS));
+    // Not cross, which in SLEPc 3.18 leaks its own matrix when the type changes.
+    OK(SVDSetType(svd, SVDLANCZOS));
+    OK(SVDLanczosSetOneSide(svd, PETSC_TRUE));
     OK(SVDSolve(svd));
     OK(SVDSetType(svd, SVDSKETCH));
     ExpectTriplets(svd, a, SingularValues(a), 3);
