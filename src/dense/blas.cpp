@@ -1,6 +1,9 @@
 #include "dense/blas.hpp"
 
+#include "dense/blas_threads.hpp"
 #include "dense/fortran.hpp"
+#include "kernels/product.hpp"
+#include "kernels/triangle.hpp"
 
 #include <algorithm>
 
@@ -16,6 +19,13 @@ const char *Letter(Op op)
 Index RowsInCache(Index columns)
 {
   return std::max<Index>(256, (Index(1) << 15) / std::max<Index>(columns, 1) / 32 * 32);
+}
+
+// Whether a product of these sizes goes to the library's own kernels. docs/architecture.md gives the reasons.
+bool KernelsPay(Index rows, Index columns, Index terms)
+{
+  const bool large = rows >= 16 && columns >= 2 && double(rows) * double(columns) * double(terms) >= 0x1p20;
+  return !PetscDefined(USE_COMPLEX) && large && HasWideVectors() && !BlasIsThreaded();
 }
 
 template <typename Routine>
@@ -48,6 +58,11 @@ PetscErrorCode Gemm(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView 
     const PetscScalar one = 1;
     Scale(c, beta);
     BLASgemv_(Letter(op_a), &a_sizes.m, &a_sizes.n, &alpha, a.data, &a_sizes.ld, b.data, &step, &one, c.data, &step);
+  } else if (KernelsPay(c.rows, c.cols, inner)) {
+    const Operand left{AsReal(a), op_a != Op::None}, right{AsReal(b), op_b != Op::None};
+    Array<char> workspace;
+    PetscCall(workspace.Allocate(ProductWorkspace(right)));
+    SimdProduct(PetscRealPart(alpha), left, right, PetscRealPart(beta), AsReal(c), workspace.data());
   } else {
     BLASgemm_(Letter(op_a), Letter(op_b), &c_sizes.m, &c_sizes.n, &inner, &alpha, a.data, &a_sizes.ld, b.data, &b_sizes.ld, &beta, c.data,
               &c_sizes.ld);
@@ -62,7 +77,13 @@ PetscErrorCode Gram(ConstView a, PetscReal beta, View g)
   PetscCall(a_sizes.Of(a));
   PetscCall(g_sizes.Of(g));
   const PetscReal one = 1;
-  SketchHerk("U", Letter(Op::Adjoint), &a_sizes.n, &a_sizes.m, &one, a.data, &a_sizes.ld, &beta, g.data, &g_sizes.ld);
+  if (KernelsPay(g.rows, g.cols, a.rows)) {
+    Array<char> workspace;
+    PetscCall(workspace.Allocate(GramWorkspace(a.cols)));
+    SimdGram(AsReal(a), beta, AsReal(g), workspace.data());
+  } else {
+    SketchHerk("U", Letter(Op::Adjoint), &a_sizes.n, &a_sizes.m, &one, a.data, &a_sizes.ld, &beta, g.data, &g_sizes.ld);
+  }
   return PetscLogFlops(double(a.rows) * double(a.cols) * double(a.cols));
 }
 
@@ -71,9 +92,20 @@ PetscErrorCode SolveUpperLeft(Op op, ConstView r, View b)
   return Triangular(BLAStrsm_, "L", op, r, b);
 }
 
+// By halves, which leaves nearly all the work to products.
 PetscErrorCode SolveUpperRight(ConstView r, View a)
 {
-  return Triangular(BLAStrsm_, "R", Op::None, r, a);
+  const Index n = a.cols, half = n / 16 * 8;
+  if (!KernelsPay(a.rows, n, n)) return Triangular(BLAStrsm_, "R", Op::None, r, a);
+  if (n > 256) {
+    PetscCall(SolveUpperRight(r.Block(0, 0, half, half), a.Columns(0, half)));
+    PetscCall(Gemm(-1, Op::None, a.Columns(0, half), Op::None, r.Block(0, half, half, n - half), 1, a.Columns(half, n - half)));
+    return SolveUpperRight(r.Block(half, half, n - half, n - half), a.Columns(half, n - half));
+  }
+  Array<Real> work;
+  PetscCall(work.Allocate(TriangleWork(n)));
+  SolveTriangle(AsReal(a), 0, AsReal(r), {}, work.data());
+  return PetscLogFlops(double(a.rows) * double(n) * double(n));
 }
 
 PetscErrorCode MultiplyUpperLeft(ConstView r, View b)

@@ -1,12 +1,23 @@
 // Dense matrices on one rank, and entrywise operations on them.
 #pragma once
 
+#include "kernels/real.hpp"
 #include "sys/handle.hpp"
 
 namespace petscsketch {
 
 using View = MatrixView<PetscScalar>;
 using ConstView = MatrixView<const PetscScalar>;
+
+inline RealView AsReal(View a)
+{
+  return {reinterpret_cast<Real *>(a.data), parts * a.rows, a.cols, parts * a.ld};
+}
+
+inline ConstRealView AsReal(ConstView a)
+{
+  return {reinterpret_cast<const Real *>(a.data), parts * a.rows, a.cols, parts * a.ld};
+}
 
 // A contiguous matrix that owns its entries, and is a view of them.
 class Matrix : public View {

@@ -8,18 +8,10 @@
   #endif
 
   #include "kernels/blockplan.hpp"
-
-  #include <hwy/highway.h>
+  #include "kernels/vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace petscsketch::HWY_NAMESPACE {
-
-namespace hn = hwy::HWY_NAMESPACE;
-
-using Tag = hn::CappedTag<Real, 64 / sizeof(Real)>;
-using Vector = hn::Vec<Tag>;
-constexpr Index lanes = Index(hn::MaxLanes(Tag()));
-constexpr Index line = 64 / sizeof(Real);
 
 // The last stages run on this many vectors at a time, which stay in the first-level cache.
 constexpr Index chunk = 256;
@@ -29,27 +21,6 @@ constexpr Index Slot(Index p)
 {
   return p + Index(size_t(p) / chunk);
 }
-
-// Hands out pieces of the workspace on cache lines. Without a workspace it only measures.
-class Carver {
-public:
-  explicit Carver(void *workspace) : base_(static_cast<char *>(workspace)), used_(Index(-reinterpret_cast<std::uintptr_t>(workspace) % 64))
-  {
-  }
-
-  template <typename T>
-  T *Take(Index count)
-  {
-    T *piece = base_ ? reinterpret_cast<T *>(base_ + used_) : nullptr;
-    used_ += CeilDiv(count * Index(sizeof(T)), 64) * 64;
-    return piece;
-  }
-  Index Bytes() const { return used_ + 64; }
-
-private:
-  char *base_;
-  Index used_;
-};
 
 // x - 1 y is exact, and runs on the multiply-add units, which some CPUs have beside their adders. The compiler must not see the 1.
 HWY_INLINE Vector OpaqueOne()
@@ -147,12 +118,6 @@ HWY_INLINE void TransformChunk(Tile<step> tile, Index r, Index first, Real *resu
     idle(16);
     Transform<16>(result + p * lanes, 16 * lanes, result + p * lanes, 16 * lanes);
   }
-}
-
-// Into the second-level cache, since the first is busy with a chunk.
-HWY_INLINE void Prefetch(const Real *address)
-{
-  __builtin_prefetch(address, 0, 2);
 }
 
 } // namespace petscsketch::HWY_NAMESPACE

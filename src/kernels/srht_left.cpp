@@ -39,24 +39,6 @@ private:
   hn::Vec<BitsTag> bits_;
 };
 
-// Each round rotates the bits of (vector, lane) by one place.
-HWY_INLINE void TransposeSquare([[maybe_unused]] Vector *v)
-{
-#if HWY_TARGET != HWY_SCALAR
-  #pragma GCC unroll 4
-  for (int round = 1; round < lanes; round *= 2) {
-    Vector w[lanes];
-  #pragma GCC unroll 8
-    for (Index i = 0; i < lanes / 2; ++i) {
-      w[i] = hn::ConcatEven(Tag(), v[2 * i + 1], v[2 * i]);
-      w[i + lanes / 2] = hn::ConcatOdd(Tag(), v[2 * i + 1], v[2 * i]);
-    }
-  #pragma GCC unroll 16
-    for (int i = 0; i < lanes; ++i) v[i] = w[i];
-  }
-#endif
-}
-
 // A sweep over the blocks. Columns are counted in parts: column c is part c % parts of column c / parts of the matrix.
 struct Sweep {
   Index column;

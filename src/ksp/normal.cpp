@@ -93,7 +93,7 @@ PetscErrorCode NormalProduct::AddDense(ConstView b, ConstView x, View gradient, 
   double total = 0;
   for (Index i = 0; i < a.rows; i += step) {
     const ConstView rows = a.Rows(i, std::min(step, a.rows - i));
-    const ConstRealView reals(reinterpret_cast<const Real *>(rows.data), parts * rows.rows, n, parts * rows.ld);
+    const ConstRealView reals = AsReal(rows);
     PetscCall(r.AllocateZero(rows.rows, 1));
 #if defined(PETSC_USE_COMPLEX)
     PetscCall(Multiply(rows, x, r));

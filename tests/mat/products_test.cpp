@@ -1,6 +1,6 @@
 #include "formula.hpp"
+#include "support/targets.hpp"
 
-#include <hwy/targets.h>
 #include <slepcbv.h>
 
 using namespace test;
@@ -61,20 +61,7 @@ void ExpectBlockSrhtShapes(const std::string &options)
 
 TEST(Products, BlockSrhtMatchesTheFormulaOnEverySimdTarget)
 {
-  std::vector<std::string> seen;
-  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    const char *name = nullptr;
-    hwy::SetSupportedTargetsForTest(target);
-    hwy::GetChosenTarget().Update(target);
-    OK(PetscSketchGetSIMDTarget(&name));
-    if (name != std::string(hwy::TargetName(target))) continue; // the library leaves some out
-    SCOPED_TRACE(name);
-    seen.emplace_back(name);
-    ExpectBlockSrhtShapes("");
-  }
-  hwy::SetSupportedTargetsForTest(0);
-  hwy::GetChosenTarget().Update(hwy::SupportedTargets());
-  EXPECT_GE(seen.size(), HWY_ARCH_X86 ? 2U : 1U);
+  ForEachSimdTarget([] { ExpectBlockSrhtShapes(""); });
 }
 
 TEST(Products, BlockSrhtMatchesTheFormulaThroughFftw)

@@ -45,14 +45,4 @@ private:
   Index signs_block_ = -1;
 };
 
-inline RealView AsReal(View a)
-{
-  return {reinterpret_cast<Real *>(a.data), parts * a.rows, a.cols, parts * a.ld};
-}
-
-inline ConstRealView AsReal(ConstView a)
-{
-  return {reinterpret_cast<const Real *>(a.data), parts * a.rows, a.cols, parts * a.ld};
-}
-
 } // namespace petscsketch

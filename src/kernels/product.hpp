@@ -1,0 +1,34 @@
+// Products of real matrices, of which one is long and comes from memory. Its next block is fetched during the arithmetic on this one,
+// whereas BLAS copies and computes in turns.
+#pragma once
+
+#include "kernels/real.hpp"
+
+namespace petscsketch {
+
+// A matrix or its transpose.
+struct Operand {
+  ConstRealView stored;
+  bool transposed = false;
+
+  Index rows() const { return transposed ? stored.cols : stored.rows; }
+  Index cols() const { return transposed ? stored.rows : stored.cols; }
+  Operand Transpose() const { return {stored, !transposed}; }
+  Operand Block(Index i, Index j, Index m, Index n) const
+  {
+    return {transposed ? stored.Block(j, i, n, m) : stored.Block(i, j, m, n), transposed};
+  }
+};
+
+// Whether the SIMD target has vectors of 64 bytes, for which these are tuned.
+bool HasWideVectors();
+
+// c = alpha a b + beta c, for factors that are not empty. The workspace is measured in bytes.
+Index ProductWorkspace(Operand b);
+void SimdProduct(Real alpha, Operand a, Operand b, Real beta, RealView c, void *workspace);
+
+// The upper triangle of g = a^T a + beta g, for an a that is not empty.
+Index GramWorkspace(Index columns);
+void SimdGram(ConstRealView a, Real beta, RealView g, void *workspace);
+
+} // namespace petscsketch
