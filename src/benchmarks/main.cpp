@@ -11,6 +11,7 @@
 
 #if defined(__GLIBC__)
   #include <malloc.h>
+  #include <sys/mman.h>
 #endif
 
 namespace petscsketch::bench {
@@ -36,6 +37,22 @@ double StatusMegabytes(const std::string &field)
   for (std::string word; status >> word;)
     if (word == field) status >> kilobytes;
   return kilobytes * 1024 / 1e6;
+}
+
+// So that each trial pays for its own pages. Advice outlives an allocation, and would give huge pages to a trial that has not asked.
+void ReturnFreeMemory()
+{
+#if defined(__GLIBC__)
+  malloc_trim(0);
+  std::string line;
+  std::getline(std::ifstream("/sys/kernel/mm/transparent_hugepage/enabled"), line);
+  if (line.find("[madvise]") == std::string::npos) return;
+  for (std::ifstream maps("/proc/self/maps"); std::getline(maps, line);) {
+    void *begin = nullptr, *end = nullptr;
+    if (line.find("[heap]") != std::string::npos && std::sscanf(line.c_str(), "%p-%p", &begin, &end) == 2)
+      madvise(begin, size_t(static_cast<char *>(end) - static_cast<char *>(begin)), MADV_NOHUGEPAGE);
+  }
+#endif
 }
 
 const char *BlasKernel()
@@ -106,12 +123,9 @@ PetscErrorCode Run()
 
 } // namespace
 
-// Memory that an earlier trial has freed goes back to the system, so that each pays for its own pages.
 void Meter::Start()
 {
-#if defined(__GLIBC__)
-  malloc_trim(0);
-#endif
+  ReturnFreeMemory();
   std::ofstream("/proc/self/clear_refs") << "5"; // resets the peak
   megabytes = StatusMegabytes("VmRSS:");
   MPI_Barrier(PETSC_COMM_WORLD);

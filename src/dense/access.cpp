@@ -105,22 +105,30 @@ void WriteAccess::Close()
 
 PetscErrorCode CreateDense(PetscLayout rows, PetscInt local_columns, PetscInt columns, Mat *dense)
 {
-  PetscCall(CreateOver(rows, local_columns, columns, nullptr, dense));
-  WriteAccess entries;
-  PetscCall(entries.Open(*dense));
-  AdviseHugePages(entries.data, size_t(entries.rows * entries.cols) * sizeof(PetscScalar));
-  return PETSC_SUCCESS;
+  const HugePageScope pages;
+  return CreateOver(rows, local_columns, columns, nullptr, dense);
 }
 
-PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense)
+PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense, PetscInt local_columns)
 {
   PetscInt columns = 0, ld = 0;
   PetscCall(Narrow(local.cols, columns));
   PetscCall(Narrow(local.ld, ld));
   // Given no array, PETSc would allocate one, whose leading dimension is then fixed.
   static PetscScalar nothing;
-  PetscCall(CreateOver(rows, PETSC_DECIDE, columns, local.Empty() ? &nothing : local.data, dense));
+  PetscCall(CreateOver(rows, local_columns, columns, local.Empty() ? &nothing : local.data, dense));
   return MatDenseSetLDA(*dense, local.Empty() ? rows->n : ld);
+}
+
+PetscErrorCode MoveToDense(PetscLayout rows, Matrix local, Mat *dense)
+{
+  if (4 * local.Capacity() > 5 * local.rows * local.cols) {
+    Matrix tight;
+    PetscCall(tight.Assign(local));
+    local = std::move(tight);
+  }
+  PetscCall(WrapDense(rows, local, dense));
+  return local.Empty() ? PetscErrorCode(PETSC_SUCCESS) : MatDenseReplaceArray(*dense, local.Release());
 }
 
 } // namespace petscsketch

@@ -47,6 +47,9 @@ private:
 PetscErrorCode CreateDense(PetscLayout rows, PetscInt local_columns, PetscInt columns, Mat *dense);
 
 // A dense matrix over the entries of a view, which must outlive it. Collective.
-PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense);
+PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense, PetscInt local_columns = PETSC_DECIDE);
+
+// A dense matrix that owns these entries. They are copied only if their storage has much room to spare. Collective.
+PetscErrorCode MoveToDense(PetscLayout rows, Matrix local, Mat *dense);
 
 } // namespace petscsketch

@@ -28,6 +28,15 @@ bool KernelsPay(Index rows, Index columns, Index terms)
   return !PetscDefined(USE_COMPLEX) && large && HasWideVectors() && !BlasIsThreaded();
 }
 
+PetscErrorCode KernelProduct(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView b, PetscScalar beta, View c)
+{
+  const Operand left{AsReal(a), op_a != Op::None}, right{AsReal(b), op_b != Op::None};
+  Array<char> workspace;
+  PetscCall(workspace.Allocate(ProductWorkspace(right)));
+  SimdProduct(PetscRealPart(alpha), left, right, PetscRealPart(beta), AsReal(c), workspace.data());
+  return PetscLogFlops(2.0 * double(c.rows) * double(c.cols) * double(right.rows()));
+}
+
 template <typename Routine>
 PetscErrorCode Triangular(Routine routine, const char *side, Op op, ConstView r, View b)
 {
@@ -53,16 +62,12 @@ PetscErrorCode Gemm(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView 
     Scale(c, beta);
     return PETSC_SUCCESS;
   }
+  if (KernelsPay(c.rows, c.cols, inner)) return KernelProduct(alpha, op_a, a, op_b, b, beta, c);
   if (c.cols == 1 && op_b == Op::None) {
     // Some BLAS multiply the old contents by a beta of zero.
     const PetscScalar one = 1;
     Scale(c, beta);
     BLASgemv_(Letter(op_a), &a_sizes.m, &a_sizes.n, &alpha, a.data, &a_sizes.ld, b.data, &step, &one, c.data, &step);
-  } else if (KernelsPay(c.rows, c.cols, inner)) {
-    const Operand left{AsReal(a), op_a != Op::None}, right{AsReal(b), op_b != Op::None};
-    Array<char> workspace;
-    PetscCall(workspace.Allocate(ProductWorkspace(right)));
-    SimdProduct(PetscRealPart(alpha), left, right, PetscRealPart(beta), AsReal(c), workspace.data());
   } else {
     BLASgemm_(Letter(op_a), Letter(op_b), &c_sizes.m, &c_sizes.n, &inner, &alpha, a.data, &a_sizes.ld, b.data, &b_sizes.ld, &beta, c.data,
               &c_sizes.ld);
@@ -120,6 +125,8 @@ PetscErrorCode MultiplyUpperRight(ConstView r, View a)
 
 PetscErrorCode MultiplyInPlace(View a, ConstView b)
 {
+  if (b.rows <= in_place_size && KernelsPay(a.rows, b.cols, b.rows))
+    return KernelProduct(1, Op::None, a, Op::None, b, 0, a.Columns(0, b.cols));
   const Index step = 4 * RowsInCache(b.cols);
   Matrix buffer;
   for (Index i = 0; i < a.rows; i += step) {

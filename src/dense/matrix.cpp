@@ -121,6 +121,12 @@ void ZeroBelowDiagonal(View a)
   for (Index j = 0; j < std::min(a.rows, a.cols); ++j) Fill(a.Block(j + 1, j, a.rows - j - 1, 1), 0);
 }
 
+void MirrorUpperTriangle(View a)
+{
+  for (Index j = 0; j < a.cols; ++j)
+    for (Index i = j + 1; i < a.rows; ++i) a(i, j) = PetscConj(a(j, i));
+}
+
 bool AllFinite(ConstView a)
 {
   // Zero times NaN or Inf is NaN.

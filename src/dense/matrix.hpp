@@ -37,6 +37,13 @@ public:
   PetscErrorCode Assign(ConstView source);
   // Drops all but the first n columns.
   void KeepColumns(Index n) { cols = n; }
+  Index Capacity() const { return storage_.capacity(); }
+  // Leaves the storage to the caller, as Array does, and the matrix empty.
+  PetscScalar *Release()
+  {
+    static_cast<View &>(*this) = {};
+    return storage_.release();
+  }
 
 private:
   Array<PetscScalar> storage_;
@@ -55,6 +62,8 @@ void ScaleColumns(View a, const PetscReal *factors);
 // y += alpha x
 void Add(PetscScalar alpha, ConstView x, View y);
 void ZeroBelowDiagonal(View a);
+// Makes a square matrix Hermitian.
+void MirrorUpperTriangle(View a);
 
 bool AllFinite(ConstView a);
 PetscReal MaxAbs(ConstView a);

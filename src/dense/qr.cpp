@@ -52,19 +52,15 @@ PetscErrorCode FactorGram(Matrix &gram, Matrix &inverse, Quality &quality)
   return PETSC_SUCCESS;
 }
 
-// Unless the step is unusable, a becomes a r^-1.
-PetscErrorCode CholeskyStep(MPI_Comm comm, View a, Matrix &r, Quality &quality)
+// A rough step leaves a r^-1 in a. A final one only gives r^-1: a product is faster than a solve, and then as accurate.
+PetscErrorCode CholeskyStep(MPI_Comm comm, View a, Matrix &r, Matrix &inverse, Quality &quality)
 {
-  Matrix inverse;
   PetscCall(TallGram(comm, a, r));
   PetscCall(OnRoot(comm, [&] { return FactorGram(r, inverse, quality); }));
   PetscCall(BroadcastBytes(comm, &quality, sizeof(quality)));
   if (quality == Quality::Unusable) return PETSC_SUCCESS;
   PetscCall(Broadcast(comm, r));
-  if (quality == Quality::Rough) return SolveUpperRight(r, a);
-  // A product is faster than a solve, and as accurate with a well-conditioned r.
-  PetscCall(Broadcast(comm, inverse));
-  return MultiplyUpperRight(inverse, a);
+  return quality == Quality::Rough ? SolveUpperRight(r, a) : Broadcast(comm, inverse);
 }
 
 // w = known c + w', with w' in the place of w.
@@ -74,24 +70,47 @@ PetscErrorCode Project(MPI_Comm comm, ConstView known, View w, Matrix &c)
   return Gemm(-1, Op::None, known, Op::None, c, 1, w);
 }
 
+// Leaves last without columns if a is Q already.
+PetscErrorCode FactorUpToLastStep(MPI_Comm comm, View a, Matrix &r, Matrix &last)
+{
+  PetscCall(r.Allocate(a.cols, a.cols));
+  FillIdentity(r);
+  Matrix step;
+  Quality quality = a.cols ? Quality::Rough : Quality::Unusable;
+  for (int pass = 0; pass < 3 && quality == Quality::Rough; ++pass) {
+    PetscCall(CholeskyStep(comm, a, step, last, quality));
+    if (quality != Quality::Unusable) PetscCall(MultiplyUpperLeft(step, r));
+  }
+  if (quality == Quality::Final) return PETSC_SUCCESS;
+  last.KeepColumns(0);
+  if (a.cols == 0) return PETSC_SUCCESS;
+  PetscCall(CheckFinite(comm, a, "The matrix"));
+  PetscCall(Tsqr(comm, a, step));
+  PetscCall(CheckFinite(comm, step, "The matrix"));
+  return MultiplyUpperLeft(step, r);
+}
+
 } // namespace
 
 PetscErrorCode TallQR(MPI_Comm comm, View a, Matrix &r)
 {
   const EventScope event(Event::TallQR);
-  PetscCall(r.Allocate(a.cols, a.cols));
-  FillIdentity(r);
-  Matrix step;
-  Quality quality = a.cols ? Quality::Rough : Quality::Final;
-  for (int pass = 0; pass < 3 && quality == Quality::Rough; ++pass) {
-    PetscCall(CholeskyStep(comm, a, step, quality));
-    if (quality != Quality::Unusable) PetscCall(MultiplyUpperLeft(step, r));
-  }
-  if (quality == Quality::Final) return PETSC_SUCCESS;
-  PetscCall(CheckFinite(comm, a, "The matrix"));
-  PetscCall(Tsqr(comm, a, step));
-  PetscCall(CheckFinite(comm, step, "The matrix"));
-  return MultiplyUpperLeft(step, r);
+  Matrix last;
+  PetscCall(FactorUpToLastStep(comm, a, r, last));
+  return last.cols ? MultiplyUpperRight(last, a) : PetscErrorCode(PETSC_SUCCESS);
+}
+
+// The last step of the QR factorization and the rotation are one product.
+PetscErrorCode TallSvd(MPI_Comm comm, View a, Index rank, Array<PetscReal> &s, Matrix &v)
+{
+  const EventScope event(Event::TallQR);
+  Matrix r, last, rotation;
+  PetscCall(FactorUpToLastStep(comm, a, r, last));
+  PetscCall(SharedSvd(comm, r, rotation, s, v));
+  rotation.KeepColumns(rank);
+  v.KeepColumns(rank);
+  if (last.cols) PetscCall(MultiplyUpperLeft(last, rotation));
+  return MultiplyInPlace(a, rotation);
 }
 
 // Block Gram-Schmidt twice. Where w adds fewer directions than it has columns, the first round fills in arbitrary ones, and the

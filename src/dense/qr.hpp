@@ -9,6 +9,9 @@ namespace petscsketch {
 // Cholesky QR once or twice where that is provably accurate, and else Tsqr(). NaN or Inf is an error on all ranks.
 PetscErrorCode TallQR(MPI_Comm comm, View a, Matrix &r);
 
+// The leading rank singular triplets, whose left vectors take the place of the first columns of a. s has all a.cols values.
+PetscErrorCode TallSvd(MPI_Comm comm, View a, Index rank, Array<PetscReal> &s, Matrix &v);
+
 // Householder QR up a binary tree of the ranks. comm must be the communicator of a PETSc object.
 PetscErrorCode Tsqr(MPI_Comm comm, View a, Matrix &r);
 

@@ -19,6 +19,7 @@ struct BlockPlan {
   const std::uint32_t *position; // its inverse
   const std::uint32_t *rows;     // the sampled rows, rising, so that each part of a transform is sampled while it is in cache
   const std::uint32_t *order;    // where each goes in Ω
+  const std::uint32_t *sample;   // its inverse
 
   // A set bit is the sign -1.
   void InputSigns(Index block, std::uint32_t *words) const { RandomStream(seed, Purpose::InputSigns).Bits(block * r, r, words); }

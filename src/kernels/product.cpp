@@ -17,7 +17,7 @@ namespace {
 // A tile of depth x width vectors fills three quarters of the registers.
 constexpr Index depth = 3, width = lanes == line ? 8 : std::min<Index>(lanes, 4), height = depth * lanes;
 // A block of the left factor and the next one stay in the second-level cache. The right factor is packed in larger slabs.
-constexpr Index block_rows = 96, block_terms = 128, slab_terms = 1024, slab_columns = 256;
+constexpr Index block_rows = 96, block_terms = 128, slab_terms = 1024, slab_columns = in_place_size;
 // A block of a Gram matrix's factor is used on both sides.
 constexpr Index gram_rows = 192, gram_terms = 384;
 // The terms of a tile between two rounds of prefetches.
@@ -169,7 +169,7 @@ Operand Clip(Operand a, Index i, Index j, Index m, Index n)
 struct ProductSpace {
   ProductSpace(Operand b, void *workspace) : carver(workspace)
   {
-    block = carver.Take<Real>(Panels::Length(block_rows, std::min(b.rows(), block_terms)));
+    block = carver.Take<Real>(Panels::Length(block_rows, std::min(b.rows(), in_place_size)));
     slab = carver.Take<Real>(Panels::Length(std::min(b.cols(), slab_columns), std::min(b.rows(), slab_terms)));
   }
 
@@ -180,7 +180,7 @@ struct ProductSpace {
 
 void MultiplyBySlab(Real alpha, Operand a, Panels b, Real beta, RealView c, Real *buffer)
 {
-  const Index terms = EvenPart(a.cols(), block_terms, lanes);
+  const Index terms = a.cols() <= in_place_size ? a.cols() : EvenPart(a.cols(), block_terms, lanes);
   for (Index i = 0; i < c.rows; i += block_rows)
     for (Index p = 0; p < a.cols(); p += terms) {
       const Operand block = Clip(a, i, p, block_rows, terms);

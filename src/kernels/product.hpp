@@ -23,6 +23,9 @@ struct Operand {
 // Whether the SIMD target has vectors of 64 bytes, for which these are tuned.
 bool HasWideVectors();
 
+// With at most this many rows and columns in b, c may be the first columns of an a that is not transposed.
+constexpr Index in_place_size = 256;
+
 // c = alpha a b + beta c, for factors that are not empty. The workspace is measured in bytes.
 Index ProductWorkspace(Operand b);
 void SimdProduct(Real alpha, Operand a, Operand b, Real beta, RealView c, void *workspace);

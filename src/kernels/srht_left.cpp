@@ -227,12 +227,20 @@ private:
 
   void WriteSamples(const Sweep &sweep, RealView out) const
   {
+    const Index squares = parts == 1 && sweep.width == lanes ? plan_.l / lanes * lanes : 0;
+    for (Index i = 0; i < squares; i += lanes) {
+      Vector v[lanes];
+      for (Index k = 0; k < lanes; ++k)
+        v[k] = hn::Mul(hn::Set(Tag(), plan_.scale), hn::Load(Tag(), samples_ + plan_.sample[i + k] * lanes));
+      TransposeSquare(v);
+      for (Index lane = 0; lane < lanes; ++lane) hn::StoreU(v[lane], Tag(), &out(i, sweep.column + lane));
+    }
     for (Index column = sweep.column; column < sweep.End(); ++column) {
       Real *to = PartOf(out, column);
-      for (Index t = 0; t < plan_.l; ++t) {
-        const Real *sample = samples_ + t * lanes;
+      for (Index i = squares; i < plan_.l; ++i) {
+        const Real *sample = samples_ + plan_.sample[i] * lanes;
         const Real value = sweep.width ? sample[column - sweep.column] : hn::GetLane(hn::SumOfLanes(Tag(), hn::Load(Tag(), sample)));
-        to[plan_.order[t] * parts] = plan_.scale * value;
+        to[i * parts] = plan_.scale * value;
       }
     }
   }

@@ -3,6 +3,7 @@
 
 #include "kernels/view.hpp"
 #include "sys/compat.hpp"
+#include "sys/pages.hpp"
 
 #include <limits>
 #include <memory>
@@ -73,11 +74,6 @@ using MatHandle = Handle<Mat, MatDestroy>;
 using VecHandle = Handle<Vec, VecDestroy>;
 using LayoutHandle = Handle<PetscLayout, PetscLayoutDestroy>;
 
-constexpr Index huge_page = Index(1) << 21;
-
-// Asks for huge pages under a large fresh allocation, whose page faults can otherwise cost more than the work on it.
-void AdviseHugePages(void *data, size_t bytes);
-
 // An uninitialized array from PetscMalloc(): failure is an error code, not an exception, and -malloc_dump sees it.
 template <typename T>
 class Array {
@@ -111,6 +107,14 @@ public:
     return PETSC_SUCCESS;
   }
 
+  // The caller then calls PetscFree().
+  T *release()
+  {
+    size_ = capacity_ = 0;
+    return std::exchange(data_, nullptr);
+  }
+
+  Index capacity() const { return capacity_; }
   Index size() const { return size_; }
   T *data() const { return data_; }
   T *begin() const { return data_; }

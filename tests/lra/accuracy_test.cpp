@@ -217,6 +217,43 @@ TEST(Accuracy, TheDefaultsAreNearlyOptimalOnSlowSpectraAlsoWhereTheyCompress)
     }
 }
 
+TEST(Accuracy, EveryRouteOfTheCompressionIsNearlyOptimalAndTheSameOnOneRank)
+{
+  struct Case {
+    PetscInt m, n, rank;
+    double ratio; // of neighbouring values
+  };
+  const double steep = single_precision ? 0.6 : 0.2;
+  int turn = 0;
+  // Through the Gram matrix, with few further vectors; too steep for it; too wide for it.
+  for (const Case &c :
+       {Case{11300, 90, 44, 0.97}, {8200, 40, 10, steep}, {40, 8200, 10, steep}, {8200, 160, 2, 0.97}, {160, 8200, 2, 0.97}}) {
+    std::vector<double> values;
+    for (PetscInt i = 0; i < std::min(c.m, c.n); ++i) values.push_back(std::pow(c.ratio, i));
+    const Dense a = MatrixFor(LRARSVD, c.m, c.n, values);
+    const std::string options = "-lra_rank " + std::to_string(c.rank);
+    const Dense product = Solve(LRARSVD, options, Distribute(a, all_layouts[turn++ % 3], Storage::Padded)).Product();
+    EXPECT_LE(RelativeError(product, a), 1.01 * OptimalError(LRARSVD, values, c.rank)) << c.m << " x " << c.n;
+    EXPECT_LE(RelativeError(product, Solve(LRARSVD, options, OnSelf(a)).Product()), 5000 * eps) << c.m << " x " << c.n;
+  }
+}
+
+TEST(Accuracy, TheCompressionTakesAnyScaleAndRefusesNaN)
+{
+  const PetscReal huge = single_precision ? 1e15 : 1e150;
+  const std::vector<double> values = Spectrum("polynomial", 40);
+  Dense a = MatrixFor(LRARSVD, 8200, 40, values);
+  for (const PetscReal scale : {huge, std::sqrt(huge), 1 / std::sqrt(huge), 1 / huge}) {
+    const Result result = Solve(LRARSVD, "-lra_rank 5", Distribute(scale * a));
+    EXPECT_LE(RelativeError(result.Product(), scale * a), 1.01 * OptimalError(LRARSVD, values, 5)) << scale;
+  }
+  EXPECT_EQ(Solve(LRARSVD, "-lra_rank 5", Distribute(Dense(8200, 40))).s[0], 0);
+  a(8199, 3) = NAN;
+  const LraHandle lra = CreateLra(LRARSVD, "-lra_rank 5");
+  OK(LRASetOperator(lra, Distribute(a)));
+  EXPECT_ERROR(LRASolve(lra), "NaN or Inf");
+}
+
 TEST(Accuracy, BlockKrylovBeatsPowerIterationsWhichBeatNone)
 {
   const std::vector<double> values = Spectrum("flat", 100);

@@ -1,60 +1,8 @@
-#include "support/testing.hpp"
+#include "svd_solver.hpp"
 
 using namespace test;
 
 namespace {
-
-using SvdHandle = Handle<SVD, SVDDestroy>;
-
-const double tolerance = single_precision ? 1e-4 : 1e-9;
-
-SvdHandle CreateSvd(Mat A, const std::string &options)
-{
-  const Options set("-svd_type sketch " + options);
-  SvdHandle svd;
-  OK(SVDCreate(petscsketch::CommOf(A), svd.out()));
-  OK(SVDSetOperators(svd, A, nullptr));
-  OK(SVDSetTolerances(svd, PetscReal(tolerance), PETSC_DEFAULT));
-  OK(SVDSetFromOptions(svd));
-  return svd;
-}
-
-struct Outcome {
-  SVDConvergedReason reason = SVD_CONVERGED_ITERATING;
-  PetscInt converged = 0;
-  PetscInt its = 0;
-};
-
-Outcome Solve(SVD svd)
-{
-  Outcome outcome;
-  OK(SVDSolve(svd));
-  OK(SVDGetConvergedReason(svd, &outcome.reason));
-  OK(SVDGetConverged(svd, &outcome.converged));
-  OK(SVDGetIterationNumber(svd, &outcome.its));
-  return outcome;
-}
-
-// Every triplet that is called converged has a small true residual, and the value that is due at its place.
-Outcome ExpectTriplets(SVD svd, const Dense &a, const std::vector<double> &values, PetscInt least)
-{
-  const Outcome outcome = Solve(svd);
-  Mat A = nullptr;
-  VecHandle u, v;
-  OK(SVDGetOperators(svd, &A, nullptr));
-  OK(MatCreateVecs(A, v.out(), u.out()));
-  EXPECT_GE(outcome.converged, least);
-  EXPECT_EQ(outcome.reason > 0, least > 0);
-  for (PetscInt i = 0; i < outcome.converged; ++i) {
-    PetscReal sigma = 0;
-    OK(SVDGetSingularTriplet(svd, i, &sigma, u, v));
-    const Dense x = Gather(u), y = Gather(v);
-    EXPECT_LE(std::hypot(Norm(a * y - sigma * x), Norm(Adjoint(a) * x - sigma * y)), tolerance * sigma + 10 * eps * values[0]) << i;
-    EXPECT_NEAR(sigma, values[i], tolerance * values[0]) << i;
-    EXPECT_NEAR(Norm(x) * Norm(y), 1, 500 * eps);
-  }
-  return outcome;
-}
 
 std::vector<double> Slow(PetscInt size)
 {

@@ -118,6 +118,7 @@ PetscErrorCode SetUp(EPS eps)
   eps->sc->comparisonctx = nullptr;
   eps->sc->map = nullptr;
   eps->sc->mapobj = nullptr;
+  const HugePageScope pages;
   return EPSAllocateSolution(eps, 0);
 }
 

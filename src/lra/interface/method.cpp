@@ -83,14 +83,12 @@ PetscErrorCode Rotate(ConstView a, ConstView small, Index columns, Matrix &produ
   return Multiply(a, small.Columns(0, columns), product);
 }
 
-PetscErrorCode TruncatedSvd(MPI_Comm comm, View a, Index rank, Matrix &u, Array<PetscReal> &s, Matrix &v)
+PetscErrorCode TruncatedSvd(MPI_Comm comm, Matrix &a, Index rank, Factors &factors, Matrix &v)
 {
-  Matrix r, small;
-  PetscCall(TallQR(comm, a, r));
-  PetscCall(SharedSvd(comm, r, small, s, v));
-  PetscCall(s.Allocate(rank));
-  v.KeepColumns(rank);
-  return Rotate(a, small, rank, u);
+  PetscCall(TallSvd(comm, a, rank, factors.s, v));
+  a.KeepColumns(rank);
+  factors.u = std::move(a);
+  return factors.s.Allocate(rank);
 }
 
 } // namespace petscsketch

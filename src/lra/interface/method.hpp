@@ -72,8 +72,8 @@ PetscErrorCode NewRsvd(std::unique_ptr<Method> &method);
 PetscErrorCode NewNystrom(std::unique_ptr<Method> &method);
 PetscErrorCode NewSingleView(std::unique_ptr<Method> &method);
 
-// The leading rank triplets of the tall block a: u has its rows, and the small v is replicated. a is overwritten.
-PetscErrorCode TruncatedSvd(MPI_Comm comm, View a, Index rank, Matrix &u, Array<PetscReal> &s, Matrix &v);
+// The leading rank triplets of the tall block a, whose storage goes to factors.u. The small v is replicated.
+PetscErrorCode TruncatedSvd(MPI_Comm comm, Matrix &a, Index rank, Factors &factors, Matrix &v);
 
 // product = a times the first columns of small.
 PetscErrorCode Rotate(ConstView a, ConstView small, Index columns, Matrix &product);

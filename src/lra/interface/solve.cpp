@@ -146,23 +146,22 @@ PetscErrorCode FixPhases(PetscLayout rows, Factors &factors)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode Publish(PetscLayout layout, ConstView local, MatHandle &result)
+PetscErrorCode Publish(PetscLayout layout, Matrix local, MatHandle &result)
 {
-  WriteAccess entries;
   PetscCall(CheckFinite(layout->comm, local, "The result"));
-  PetscCall(CreateDense(layout, PETSC_DECIDE, PetscInt(local.cols), result.out()));
-  PetscCall(entries.Open(result));
-  Copy(local, entries);
-  return PETSC_SUCCESS;
+  return MoveToDense(layout, std::move(local), result.out());
 }
 
 PetscErrorCode PublishFactors(Lra &self, const Problem &problem, Factors &factors)
 {
   const Index rank = self.used.rank;
   WriteAccess values;
+  factors.u.KeepColumns(rank);
   PetscCall(FixPhases(problem.rows(), factors));
-  PetscCall(Publish(problem.rows(), factors.u.Columns(0, rank), self.U));
-  PetscCall(Publish(problem.cols(), factors.Right().Columns(0, rank), self.V));
+  if (factors.v.cols) factors.v.KeepColumns(rank);
+  else PetscCall(factors.v.Assign(factors.u));
+  PetscCall(Publish(problem.rows(), std::move(factors.u), self.U));
+  PetscCall(Publish(problem.cols(), std::move(factors.v), self.V));
   PetscCall(VecCreateSeq(PETSC_COMM_SELF, PetscInt(rank), self.S.out()));
   PetscCall(values.Open(self.S));
   std::copy_n(factors.s.data(), rank, values.data);

@@ -177,7 +177,7 @@ PetscErrorCode Iteration::Run(const TallOperator &A, ConstView start, Client &cl
 
 Index DefaultBlock(Index wanted, PetscInt mpd, Index dimension)
 {
-  return std::min(IsUnset(mpd) ? LeanSketchSize(wanted) : wanted + mpd, dimension);
+  return std::min(wanted + (IsUnset(mpd) ? std::max<Index>(16, wanted / 8) : mpd), dimension);
 }
 
 PetscErrorCode ReadColumns(BV from, View to)

@@ -36,7 +36,7 @@ PetscErrorCode BlockTransform::DrawPlan(Index r, bool permute, bool replace)
   const Index l = rows();
   for (Array<std::uint32_t> *array : {&column_, &position_}) PetscCall(array->Allocate(r));
   for (Array<std::uint32_t> *array : {&rows_, &order_, &sample_}) PetscCall(array->Allocate(l));
-  plan_ = {r, l, seed(), Real(1 / std::sqrt(double(l))), column_.data(), position_.data(), rows_.data(), order_.data()};
+  plan_ = {r, l, seed(), Real(1 / std::sqrt(double(l))), column_.data(), position_.data(), rows_.data(), order_.data(), sample_.data()};
   PetscCall(signs_.Allocate(plan_.OutputWords()));
   signs_block_ = -1;
   fftw_ready_ = false;

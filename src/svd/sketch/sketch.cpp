@@ -1,6 +1,8 @@
 // The SVD type "sketch": the randomized SVD, iterated until the true residuals meet the tolerance.
-#include "dense/tall.hpp"
-#include "lra/iteration/iteration.hpp"
+#include "bv/access.hpp"
+#include "dense/qr.hpp"
+#include "lra/impls/rsvd/start.hpp"
+#include "svd/sketch/gram.hpp"
 #include "sys/package.hpp"
 
 #include <petscsketchslepc.h>
@@ -50,19 +52,62 @@ private:
   SVD svd_;
 };
 
-// The user's vectors come first. They are never all of the start, which might then miss a larger value.
-PetscErrorCode Start(SVD svd, const TallOperator &A, Matrix &start)
+// SVDSetUp() has swapped U and V if A is wide, so V is on the short side.
+TallOperator Tall(Operator &A)
 {
-  const Index size = std::min<Index>(std::max(svd->ncv, svd->nsv + 16), A.Short()->N);
+  return {A, A.rows()->N < A.cols()->N};
+}
+
+// Whether -svd_conv_maxit asks for what the compressed plan of rsvd does: one product with A, after the sketch.
+bool IsOneProjection(SVD svd, const TallOperator &A)
+{
+  const bool one_iteration = svd->conv == SVD_CONV_MAXIT && svd->max_it == 1 && svd->stop == SVD_STOP_BASIC;
+  return one_iteration && svd->nini == 0 && svd->ninil == 0 && CompressionPays(A, svd->nsv);
+}
+
+// The product is made in the solver's own U.
+PetscErrorCode ProjectOnce(SVD svd, const TallOperator &A, Client &client)
+{
+  BasisAccess<PetscScalar> u;
+  Matrix basis, small, v;
+  Array<PetscReal> values, estimates;
+  bool stop = false;
+  PetscCall(StartBasis(A, DataOf(svd).source, svd->nsv, svd->ncv, basis));
+  PetscCall(u.Open(svd->U));
+  PetscCall(A.Forward(basis, u));
+  PetscCall(TallSvd(A.comm(), u, svd->nsv, values, small));
+  PetscCall(Rotate(basis, small, svd->nsv, v));
+  PetscCall(WriteColumns(v, svd->V));
+  PetscCall(estimates.Allocate(svd->ncv));
+  std::fill(estimates.begin(), estimates.end(), PETSC_MAX_REAL);
+  PetscCall(client.Stop(1, 0, stop));
+  return client.Report(1, svd->nsv, values.data(), estimates.data());
+}
+
+Index StartSize(SVD svd, const TallOperator &A)
+{
+  return std::min<Index>(std::max(svd->ncv, svd->nsv + 16), A.Short()->N);
+}
+
+// The iteration would span all of a short side that is a few blocks wide, and A^H A gives the same vectors for less.
+PetscErrorCode TryGram(SVD svd, const TallOperator &A, Client &client, Matrix &start, bool &finished)
+{
+  if (svd->conv == SVD_CONV_MAXIT || A.adjoint() || !IsDense(svd->OP) || !GramPays(A, StartSize(svd, A))) return PETSC_SUCCESS;
+  GramSolver gram(A, svd->nsv);
+  BasisAccess<PetscScalar> u;
+  PetscCall(gram.Start(StartSize(svd, A), start));
+  // Initial vectors on the left are kept in U.
+  if (start.cols == 0 || svd->ninil > 0) return PETSC_SUCCESS;
+  PetscCall(u.Open(svd->U));
+  PetscCall(gram.Finish(start, svd->tol, client, u.Columns(0, svd->nsv), finished));
+  return finished ? WriteColumns(start.Columns(0, svd->nsv), svd->V) : PetscErrorCode(PETSC_SUCCESS);
+}
+
+// The user's vectors come first. They are never all of the start, which might then miss a larger value.
+PetscErrorCode CompleteStart(SVD svd, const TallOperator &A, Matrix &start)
+{
   Matrix given, image;
-  // The iteration would span all of a short side that is a few blocks wide, and A^H A gives the same vectors for less.
-  if (svd->conv != SVD_CONV_MAXIT && !A.adjoint() && IsDense(svd->OP) && GramPays(A, size)) {
-    ReadAccess a;
-    PetscCall(a.Open(svd->OP));
-    PetscCall(TallGram(A.comm(), a, image));
-    PetscCall(BasisFromGram(A.Short(), image, svd->nsv, size, start));
-  }
-  if (start.cols == 0) PetscCall(StartBasis(A, DataOf(svd).source, svd->nsv, size, start));
+  if (start.cols == 0) PetscCall(StartBasis(A, DataOf(svd).source, svd->nsv, StartSize(svd, A), start));
   if (svd->ninil > 0) {
     PetscCall(given.Allocate(A.Long()->n, svd->ninil));
     PetscCall(image.Allocate(A.Short()->n, svd->ninil));
@@ -75,22 +120,25 @@ PetscErrorCode Start(SVD svd, const TallOperator &A, Matrix &start)
   return Prepend(given, start);
 }
 
-// SVDSetUp() has swapped U and V if A is wide, so V is on the short side.
 PetscErrorCode Solve(SVD svd)
 {
   std::unique_ptr<Operator> op;
   PetscCall(CheckAssembled(svd->OP, "The matrix"));
   PetscCall(CreateOperator(svd->OP, op));
   PetscCall(DataOf(svd).source.Prepare(svd->OP));
-  const TallOperator A(*op, op->rows()->N < op->cols()->N);
+  const TallOperator A = Tall(*op);
   SvdClient client(svd);
+  if (IsOneProjection(svd, A) && svd->ncv >= CompressedWidth(svd->nsv)) return ProjectOnce(svd, A, client);
   Matrix start;
+  bool finished = false;
+  PetscCall(TryGram(svd, A, client, start, finished));
+  if (finished) return PETSC_SUCCESS;
   Iteration iteration;
   iteration.wanted = svd->nsv;
   iteration.block = svd->ncv;
   iteration.tolerance = svd->tol;
   iteration.fixed = svd->conv == SVD_CONV_MAXIT;
-  PetscCall(Start(svd, A, start));
+  PetscCall(CompleteStart(svd, A, start));
   PetscCall(iteration.Run(A, start, client));
   if (iteration.stalled) svd->reason = SVD_DIVERGED_BREAKDOWN;
   PetscCall(WriteColumns(iteration.v, svd->V));
@@ -102,6 +150,7 @@ PetscErrorCode AllocateBases(SVD svd)
 {
   BV V = nullptr, U = nullptr;
   PetscInt right = 0, left = 0;
+  const HugePageScope pages;
   PetscCall(SVDGetBV(svd, &V, &U));
   PetscCall(BVGetSizes(V, nullptr, nullptr, &right));
   PetscCall(BVGetSizes(U, nullptr, nullptr, &left));
@@ -113,6 +162,15 @@ PetscErrorCode AllocateBases(SVD svd)
   }
   svd->leftbasis = PETSC_TRUE;
   return SVDAllocateSolution(svd, 0);
+}
+
+PetscErrorCode ChooseBlock(SVD svd, Index dimension)
+{
+  std::unique_ptr<Operator> op;
+  svd->ncv = PetscInt(DefaultBlock(svd->nsv, svd->mpd, dimension));
+  PetscCall(CreateDenseOperator(svd->OP, op));
+  if (op && IsUnset(svd->mpd) && IsOneProjection(svd, Tall(*op))) svd->ncv = PetscInt(std::min(CompressedWidth(svd->nsv), dimension));
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode SetUp(SVD svd)
@@ -128,7 +186,7 @@ PetscErrorCode SetUp(SVD svd)
   const PetscInt dimension = std::min(RowLayout(svd->OP)->N, ColumnLayout(svd->OP)->N);
   PetscCheck(dimension > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix is empty");
   svd->nsv = std::max<PetscInt>(svd->nsv, 1);
-  if (IsUnset(svd->ncv)) svd->ncv = PetscInt(DefaultBlock(svd->nsv, svd->mpd, dimension));
+  if (IsUnset(svd->ncv)) PetscCall(ChooseBlock(svd, dimension));
   PetscCheck(svd->ncv >= svd->nsv, comm, PETSC_ERR_ARG_OUTOFRANGE, "ncv = %" PetscInt_FMT " is less than nsv = %" PetscInt_FMT, svd->ncv,
              svd->nsv);
   if (IsUnset(svd->mpd)) svd->mpd = svd->ncv;

@@ -109,7 +109,7 @@ PetscErrorCode LeadingEigenpairs(MPI_Comm comm, ConstView z, Index rank, Factors
     PetscCall(SharedEigen(comm, directions, values, rank));
     PetscCall(Multiply(z, directions, leading));
   }
-  PetscCall(TruncatedSvd(comm, leading, rank, factors.u, factors.s, unused));
+  PetscCall(TruncatedSvd(comm, leading, rank, factors, unused));
   for (PetscReal &value : factors.s) value *= value;
   return PETSC_SUCCESS;
 }

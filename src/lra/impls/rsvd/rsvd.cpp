@@ -5,25 +5,11 @@
 #include "dense/blas.hpp"
 #include "dense/qr.hpp"
 #include "dense/tall.hpp"
+#include "lra/impls/rsvd/start.hpp"
 #include "sys/events.hpp"
 
 namespace petscsketch {
 namespace {
-
-constexpr Index default_power_its = 2;
-
-// An orthonormal basis of the range of a sketch; the whole space if l reaches its dimension.
-PetscErrorCode SketchBasis(const TallOperator &A, SketchSource &source, Index l, unsigned role, Matrix &basis)
-{
-  Matrix r;
-  if (l < A.Short()->N) {
-    PetscCall(A.SketchLongSide(source, l, role, basis));
-    return TallQR(A.comm(), basis, r);
-  }
-  PetscCall(basis.Allocate(A.Short()->n, A.Short()->N));
-  FillIdentity(basis, A.Short()->rstart);
-  return PETSC_SUCCESS;
-}
 
 // Each product is orthonormalized, or directions below sqrt(eps) would be lost. Leaves image = A basis.
 PetscErrorCode PowerIterations(const TallOperator &A, Index its, Matrix &basis, Matrix &image)
@@ -61,25 +47,14 @@ PetscErrorCode KrylovIterations(const TallOperator &A, Index its, Matrix &basis,
   return PETSC_SUCCESS;
 }
 
-// The leading triplets of A restricted to the basis.
-PetscErrorCode Project(const TallOperator &A, const Request &request, Matrix &basis, Factors &factors)
-{
-  Matrix image, small;
-  PetscCall((request.krylov ? KrylovIterations : PowerIterations)(A, request.power_its, basis, image));
-  PetscCall(TruncatedSvd(A.comm(), image, request.rank, factors.u, factors.s, small));
-  PetscCall(Rotate(basis, small, request.rank, factors.v));
-  if (A.adjoint()) std::swap(factors.u, factors.v);
-  return PETSC_SUCCESS;
-}
-
 class Rsvd : public Method {
 public:
   PetscErrorCode Solve(Operator &op, SketchSource &source, Request &request, Factors &factors) override
   {
     const TallOperator A(op, op.rows()->N <= op.cols()->N);
     const Index rank = request.rank, smaller = A.Short()->N, ample = std::max(2 * rank, rank + 32);
-    const bool compress = request.sketch_size < 0 && request.power_its < 0 && ample < smaller && CompressedSize(A, rank) > 0;
-    if (request.sketch_size < 0) request.sketch_size = compress ? LeanSketchSize(rank) : ample;
+    const bool compress = request.sketch_size < 0 && request.power_its < 0 && ample < smaller && CompressionPays(A, rank);
+    if (request.sketch_size < 0) request.sketch_size = compress ? CompressedWidth(rank) : ample;
     if (request.power_its < 0) request.power_its = compress ? 0 : default_power_its;
     if (request.sketch_size >= smaller) request = {rank, smaller, 0, request.krylov};
 
@@ -109,56 +84,25 @@ PetscErrorCode TallOperator::SketchLongSide(SketchSource &source, Index l, unsig
   return PETSC_SUCCESS;
 }
 
-// With s rows, the leading vectors of Ω A leave an error of about 1 + rank / (2 s) times the least possible, on any spectrum.
-Index CompressedSize(const TallOperator &A, Index rank)
+PetscErrorCode SketchBasis(const TallOperator &A, SketchSource &source, Index l, unsigned role, Matrix &basis)
 {
-  const Index size = std::max<Index>(2048, 64 * rank);
-  return A.base().IsStoredDense() && 4 * size <= A.Long()->N ? size : 0;
-}
-
-bool GramPays(const TallOperator &A, Index l)
-{
-  return l < A.Short()->N && A.Short()->N <= 8 * l && A.Long()->N / 4 >= A.Short()->N;
-}
-
-PetscErrorCode BasisFromGram(PetscLayout layout, Matrix &gram, Index rank, Index l, Matrix &basis)
-{
-  constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
-  Array<PetscReal> values;
-  basis = Matrix();
-  if (!AllFinite(gram)) return PETSC_SUCCESS;
-  PetscCall(SharedEigen(layout->comm, gram, values, l));
-  if (values[rank - 1] <= std::max(std::sqrt(eps) * values[0], std::numeric_limits<PetscReal>::min() / eps)) return PETSC_SUCCESS;
-  return basis.Assign(gram.Block(layout->rstart, 0, layout->n, l));
-}
-
-// A fast sketch costs the same whatever its size. So the power iterations can run on a sketch of A instead of on A.
-PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index rank, Index l, Matrix &basis)
-{
-  const Index size = CompressedSize(A, rank);
-  if (size <= l || l >= A.Short()->N) return SketchBasis(A, source, l, range_role, basis);
-  Matrix entries;
-  MatHandle compressed;
-  std::unique_ptr<Operator> op;
-  Factors factors;
-  PetscCall(A.SketchLongSide(source, size, range_role, entries));
-  if (GramPays(A, l)) {
-    Matrix transposed, gram;
-    LayoutHandle layout;
-    PetscCall(CreateLayout(A.comm(), PETSC_DECIDE, PetscInt(size), "rows of the sketch", layout));
-    PetscCall(transposed.Allocate(layout.get()->n, A.Short()->N));
-    PetscCall(TransposeAcrossRanks(A.Short(), layout, entries, transposed));
-    Conjugate(transposed);
-    PetscCall(TallGram(A.comm(), transposed, gram));
-    PetscCall(BasisFromGram(A.Short(), gram, rank, l, basis));
-    if (basis.cols) return PETSC_SUCCESS;
+  Matrix r;
+  if (l < A.Short()->N) {
+    PetscCall(A.SketchLongSide(source, l, role, basis));
+    return TallQR(A.comm(), basis, r);
   }
-  PetscCall(WrapDense(A.Short(), entries, compressed.out()));
-  PetscCall(CreateOperator(compressed, op));
-  const TallOperator B(*op, true);
-  PetscCall(SketchBasis(B, source, std::min<Index>({l + l / 4, size, A.Short()->N}), corange_role, basis));
-  PetscCall(Project(B, {l, basis.cols, default_power_its, false}, basis, factors));
-  basis = std::move(factors.u);
+  PetscCall(basis.Allocate(A.Short()->n, A.Short()->N));
+  FillIdentity(basis, A.Short()->rstart);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Project(const TallOperator &A, const Request &request, Matrix &basis, Factors &factors)
+{
+  Matrix image, small;
+  PetscCall((request.krylov ? KrylovIterations : PowerIterations)(A, request.power_its, basis, image));
+  PetscCall(TruncatedSvd(A.comm(), image, request.rank, factors, small));
+  PetscCall(Rotate(basis, small, request.rank, factors.v));
+  if (A.adjoint()) std::swap(factors.u, factors.v);
   return PETSC_SUCCESS;
 }
 

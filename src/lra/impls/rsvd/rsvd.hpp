@@ -26,24 +26,12 @@ private:
   bool adjoint_;
 };
 
-// An orthonormal basis of l vectors near the leading rank singular vectors on the short side, from one sketch of the operator.
-// Where it pays, that sketch is far larger than l.
-PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index rank, Index l, Matrix &basis);
+constexpr Index default_power_its = 2;
 
-// The size of that larger sketch, or 0 if it does not pay.
-Index CompressedSize(const TallOperator &A, Index rank);
+// An orthonormal basis of the range of a sketch with l rows, on the short side; the whole space if l reaches its dimension.
+PetscErrorCode SketchBasis(const TallOperator &A, SketchSource &source, Index l, unsigned role, Matrix &basis);
 
-// Whether the short side is so few times l that its Gram matrix is the cheapest way to l singular vectors.
-bool GramPays(const TallOperator &A, Index l);
-
-// The leading l eigenvectors of a replicated Gram matrix, which is overwritten. basis is left empty if squaring has blurred one of
-// the first rank values.
-PetscErrorCode BasisFromGram(PetscLayout layout, Matrix &gram, Index rank, Index l, Matrix &basis);
-
-// Oversampling that is enough after a compression.
-inline Index LeanSketchSize(Index rank)
-{
-  return rank + std::max<Index>(16, rank / 8);
-}
+// The leading triplets of A restricted to the basis, which the iterations of the request improve first.
+PetscErrorCode Project(const TallOperator &A, const Request &request, Matrix &basis, Factors &factors);
 
 } // namespace petscsketch
