@@ -8,21 +8,21 @@
 namespace petscsketch {
 namespace {
 
-// With s rows, the leading vectors of Ω A leave an error of about 1 + rank / (2 s) times the least possible.
+// With s rows, the leading vectors of Ω A leave an error of about 1 + rank / (2 s) times the least possible, on smooth spectra.
 Index CompressedSize(Index rank)
 {
   return std::max<Index>(2048, 72 * rank);
 }
 
 // The leading l right singular vectors of a small matrix B, or with adjoint its left ones. Either are in factors.v.
-PetscErrorCode LeadingVectors(Mat B, bool adjoint, SketchSource &source, Index l, Index power_its, Factors &factors)
+PetscErrorCode LeadingVectors(Mat B, bool adjoint, SketchSource &source, Index l, Factors &factors)
 {
   std::unique_ptr<Operator> op;
   Matrix basis;
   PetscCall(CreateOperator(B, op));
   const TallOperator tall(*op, adjoint);
   PetscCall(SketchBasis(tall, source, std::min<Index>({l + 2 * l / 5, tall.Long()->N, tall.Short()->N}), corange_role, basis));
-  PetscCall(Project(tall, {l, basis.cols, power_its, false}, basis, factors));
+  PetscCall(Project(tall, {l, basis.cols, default_power_its, false}, basis, factors));
   if (adjoint) std::swap(factors.u, factors.v);
   return PETSC_SUCCESS;
 }
@@ -53,7 +53,7 @@ PetscErrorCode BasisFromGram(PetscLayout layout, ConstView rows, SketchSource &s
   if (!(FrobeniusNorm(gram) < std::sqrt(PETSC_MAX_REAL))) return PETSC_SUCCESS;
   MirrorUpperTriangle(gram);
   PetscCall(WrapDense(layout, gram.Rows(layout->rstart, layout->n), G.out(), layout->n));
-  PetscCall(LeadingVectors(G, false, source, l, 1, factors));
+  PetscCall(LeadingVectors(G, false, source, l, factors));
   // The left vectors are the same, one product further on.
   if (SurvivesSquaring(factors.s[rank - 1], factors.s[0])) basis = std::move(factors.u);
   return PETSC_SUCCESS;
@@ -103,7 +103,7 @@ PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index ran
     PetscCall(A.SketchLongSide(source, size, range_role, entries));
     PetscCall(WrapDense(A.Short(), entries, compressed.out()));
   }
-  PetscCall(LeadingVectors(compressed, !by_rows, source, l, default_power_its, factors));
+  PetscCall(LeadingVectors(compressed, !by_rows, source, l, factors));
   basis = std::move(factors.v);
   return PETSC_SUCCESS;
 }
