@@ -38,13 +38,19 @@ PetscErrorCode ScatteredSum::Start(const RowWindow &window, ConstView term, View
 {
   PetscCall(Finish());
   PetscCall(CountShares(window, term.cols, counts_));
+  MPI_Comm comm = window.layout->comm;
+  // A vector is packed already. Some MPI libraries refuse a null buffer even for no entries.
+  if (last && term.cols == 1 && term.rows > 0) {
+    PetscScalar nothing = 0;
+    PetscCallMPI(MPI_Reduce_scatter(term.data, target.rows ? target.data : &nothing, counts_.data(), MPIU_SCALAR, MPIU_SUM, comm));
+    return PETSC_SUCCESS;
+  }
   PetscCall(packed_.Allocate(term.rows * term.cols));
   PetscCall(received_.Allocate(std::max<Index>(target.rows, 1), target.cols));
   for (int rank = 0; rank < window.layout->size; ++rank)
     Copy(term.Rows(window.Start(rank), window.Owned(rank)),
          View(packed_.data() + window.Start(rank) * term.cols, window.Owned(rank), term.cols));
   target_ = target;
-  MPI_Comm comm = window.layout->comm;
   if (last) PetscCallMPI(MPI_Reduce_scatter(packed_.data(), received_.data, counts_.data(), MPIU_SCALAR, MPIU_SUM, comm));
   else PetscCallMPI(MPI_Ireduce_scatter(packed_.data(), received_.data, counts_.data(), MPIU_SCALAR, MPIU_SUM, comm, &request_));
   return PETSC_SUCCESS;

@@ -1,6 +1,6 @@
 #include "kernels/random.hpp"
 
-#include <Random123/philox.h>
+#include "kernels/philox.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -9,11 +9,7 @@ namespace petscsketch {
 
 std::array<std::uint32_t, 4> RandomStream::Group(std::uint64_t group) const
 {
-  // The group has 56 bits, below the 8 of the purpose.
-  const auto high = std::uint32_t(group >> 32) | std::uint32_t(purpose_) << 24;
-  const philox4x32_ctr_t counter{{std::uint32_t(group), high, std::uint32_t(index_), std::uint32_t(index_ >> 32)}};
-  const philox4x32_key_t key{{std::uint32_t(seed_), std::uint32_t(seed_ >> 32)}};
-  const philox4x32_ctr_t words = philox4x32_R(10, counter, key);
+  const philox4x32_ctr_t words = Philox(seed_, purpose_, index_, group);
   return {words.v[0], words.v[1], words.v[2], words.v[3]};
 }
 
@@ -29,7 +25,9 @@ std::uint32_t RandomStream::Below(std::uint32_t bound)
 void RandomStream::Bits(Index first, Index count, std::uint32_t *words) const
 {
   const Index begin = first / 32, end = begin + CeilDiv(count, 32);
-  for (Index group = begin / 4; 4 * group < end; ++group) {
+  const Index whole = first % 128 == 0 ? (end - begin) / 4 : 0;
+  PhiloxGroups(seed_, purpose_, index_, std::uint64_t(begin / 4), whole, words);
+  for (Index group = begin / 4 + whole; 4 * group < end; ++group) {
     const std::array<std::uint32_t, 4> four = Group(std::uint64_t(group));
     for (Index k = 0; k < 4; ++k)
       if (const Index word = 4 * group + k; word >= begin && word < end) words[word - begin] = four[k] >> (first % 32);

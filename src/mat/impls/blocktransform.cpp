@@ -25,7 +25,12 @@ void BlockTransform::DrawRows(bool replace, std::uint32_t *scratch)
     stream.Shuffle(scratch, r, rest);
     for (Index t = 0; t < l; ++t) rows_[t] = t < rest ? scratch[t] : std::uint32_t((t - rest) % r);
   }
-  std::sort(rows_.begin(), rows_.end());
+  // A counting sort
+  std::fill_n(scratch, r, 0);
+  for (const std::uint32_t row : rows_) ++scratch[row];
+  std::exclusive_scan(scratch, scratch + r, scratch, 0U);
+  std::copy(rows_.begin(), rows_.end(), order_.begin());
+  for (const std::uint32_t row : order_) rows_[scratch[row]++] = row;
   std::iota(order_.begin(), order_.end(), 0);
   RandomStream(seed(), Purpose::Rows, 1).Shuffle(order_.data(), l, l);
   for (Index t = 0; t < l; ++t) sample_[order_[t]] = std::uint32_t(t);
