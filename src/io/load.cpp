@@ -7,7 +7,6 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
-#include <sys/mman.h>
 
 namespace petscsketch::io {
 namespace {
@@ -44,16 +43,6 @@ void ReadRows(MPI_Comm comm, Reader &reader, RowRange rows, Sink &sink)
   if (RankOf(comm) == SizeOf(comm) - 1) reader.CheckEnd();
 }
 
-// Huge pages make a large array quicker to fill, and to sketch.
-void AskForHugePages([[maybe_unused]] PetscScalar *data, [[maybe_unused]] size_t count)
-{
-#ifdef MADV_HUGEPAGE
-  constexpr size_t page = size_t(1) << 21;
-  const size_t skipped = -reinterpret_cast<std::uintptr_t>(data) % page, bytes = count * sizeof(PetscScalar);
-  if (bytes >= 2 * page) (void)madvise(reinterpret_cast<char *>(data) + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
-#endif
-}
-
 PetscErrorCode LoadDense(MPI_Comm comm, const std::string &name, Reader &reader, Index m, double divisor, Mat *A)
 {
   const RowRange rows = ShareOf(comm, m);
@@ -68,7 +57,7 @@ PetscErrorCode LoadDense(MPI_Comm comm, const std::string &name, Reader &reader,
   const Finally free_data([&] { (void)PetscFree(data); });
   const size_t count = size_t(rows.size() * n) + 1;
   PetscCall(PetscMalloc1(count, &data));
-  AskForHugePages(data, count);
+  AdviseHugePages(data, count * sizeof(PetscScalar));
   PetscCall(Collectively(comm, name, [&] {
     DenseSink sink({data, rows.size(), n}, rows.begin, divisor);
     ReadRows(comm, reader, rows, sink);

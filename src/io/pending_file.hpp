@@ -1,7 +1,8 @@
-// A file that is written under a temporary name beside its own, and takes that name only when it is whole.
+// An output file of the program: a Replacement that follows links and respects a read-only file.
 #pragma once
 
-#include <cstdio>
+#include "sys/replacement.hpp"
+
 #include <string>
 #include <string_view>
 
@@ -11,9 +12,6 @@ namespace petscsketch::io {
 class PendingFile {
 public:
   explicit PendingFile(std::string path);
-  PendingFile(const PendingFile &) = delete;
-  PendingFile &operator=(const PendingFile &) = delete;
-  ~PendingFile();
 
   // A failure is kept for Close(), so that the writer can go on taking what other ranks send.
   void Write(std::string_view data) noexcept;
@@ -23,8 +21,7 @@ public:
 
 private:
   std::string path_;
-  std::string temporary_;
-  std::FILE *file_ = nullptr;
+  Replacement file_;
   int error_ = 0;
 };
 

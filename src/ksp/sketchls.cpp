@@ -212,9 +212,7 @@ PetscErrorCode KSPSketchLSSetDamping(KSP ksp, PetscReal damping)
   SketchLS *context = nullptr;
   PetscFunctionBegin;
   PetscCall(FindContext(ksp, KSP_CLASSID, context));
-  PetscCall(CheckAll(CommOf(ksp), damping >= 0 && std::isfinite(damping), PETSC_ERR_ARG_OUTOFRANGE,
-                     "The damping %g must be finite and not negative", double(damping)));
-  PetscCall(CheckSameReal(CommOf(ksp), damping, "The damping"));
+  PetscCall(CheckSameNonnegative(CommOf(ksp), damping, "The damping"));
   if (context) context->factor.settings.damping = damping;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -241,9 +241,7 @@ PetscErrorCode PCNystromSetShift(PC pc, PetscReal shift)
   Nystrom *context = nullptr;
   PetscFunctionBegin;
   PetscCall(FindContext(pc, PC_CLASSID, context));
-  PetscCall(CheckAll(CommOf(pc), shift >= 0 && std::isfinite(shift), PETSC_ERR_ARG_OUTOFRANGE,
-                     "The shift %g must be finite and not negative", double(shift)));
-  PetscCall(CheckSameReal(CommOf(pc), shift, "The shift"));
+  PetscCall(CheckSameNonnegative(CommOf(pc), shift, "The shift"));
   if (context && std::exchange(context->shift, shift) != shift) context->U.reset();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

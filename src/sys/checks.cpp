@@ -49,6 +49,13 @@ PetscErrorCode CheckSameReal(MPI_Comm comm, PetscReal value, const char *what)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode CheckSameNonnegative(MPI_Comm comm, PetscReal value, const char *what)
+{
+  PetscCall(CheckAll(comm, value >= 0 && std::isfinite(value), PETSC_ERR_ARG_OUTOFRANGE, "%s %g must be finite and not negative", what,
+                     double(value)));
+  return CheckSameReal(comm, value, what);
+}
+
 PetscErrorCode CheckSameScalar(MPI_Comm comm, PetscScalar value, const char *what)
 {
   PetscCall(CheckSameReal(comm, PetscRealPart(value), what));

@@ -14,6 +14,9 @@ PetscErrorCode CheckSameReal(MPI_Comm comm, PetscReal value, const char *what);
 PetscErrorCode CheckSameScalar(MPI_Comm comm, PetscScalar value, const char *what);
 PetscErrorCode CheckSameText(MPI_Comm comm, const char *text, const char *what);
 
+// CheckSameReal(), and that the value is finite and not negative. Two reductions.
+PetscErrorCode CheckSameNonnegative(MPI_Comm comm, PetscReal value, const char *what);
+
 // PetscLayoutSetUp(), after checking that the ranks agree on the sizes; what is a plural, as in "rows of the sketch".
 PetscErrorCode SetUpLayout(PetscLayout layout, const char *what);
 PetscErrorCode CreateLayout(MPI_Comm comm, PetscInt local, PetscInt global, const char *what, LayoutHandle &layout);

@@ -2,8 +2,6 @@
 
 #include "sys/compat.hpp"
 
-#include <cstdint>
-#include <sys/mman.h>
 #include <utility>
 
 namespace petscsketch {
@@ -19,15 +17,6 @@ PetscErrorCode AdvisedMalloc(size_t bytes, PetscBool clear, int line, const char
 }
 
 } // namespace
-
-void AdviseHugePages([[maybe_unused]] void *data, [[maybe_unused]] size_t bytes)
-{
-#ifdef MADV_HUGEPAGE
-  if (bytes < size_t(2 * huge_page)) return;
-  const size_t skipped = -reinterpret_cast<std::uintptr_t>(data) % huge_page;
-  (void)madvise(static_cast<char *>(data) + skipped, (bytes - skipped) / huge_page * huge_page, MADV_HUGEPAGE);
-#endif
-}
 
 // PetscMallocSetDRAM() swaps the allocator in the same way. Other threads of a thread-safe PETSc could be using it.
 HugePageScope::HugePageScope() : installed_(!PetscDefined(HAVE_THREADSAFETY) && PetscTrMalloc != AdvisedMalloc)

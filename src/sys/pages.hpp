@@ -3,12 +3,22 @@
 
 #include "kernels/view.hpp"
 
+#include <cstdint>
+#include <sys/mman.h>
+
 namespace petscsketch {
 
 constexpr Index huge_page = Index(1) << 21;
 
 // Has an effect only before the memory is first written.
-void AdviseHugePages(void *data, size_t bytes);
+inline void AdviseHugePages([[maybe_unused]] void *data, [[maybe_unused]] size_t bytes)
+{
+#ifdef MADV_HUGEPAGE
+  if (bytes < size_t(2 * huge_page)) return;
+  const size_t skipped = -reinterpret_cast<std::uintptr_t>(data) % huge_page;
+  (void)madvise(static_cast<char *>(data) + skipped, (bytes - skipped) / huge_page * huge_page, MADV_HUGEPAGE);
+#endif
+}
 
 // While it lives, PetscMalloc() gives that advice. It is for PETSc's and SLEPc's constructors, which clear what they allocate.
 class HugePageScope {

@@ -159,6 +159,25 @@ TEST(Stream, TruncatedAndCorruptFilesAreRefusedAndChangeNothing)
   EXPECT_LE(RelativeError(Solve(lra).Product(), Sines(30)), tolerance);
 }
 
+TEST(Stream, ASaveKeepsPermissionsAndReplacesALinkButNoFolder)
+{
+  namespace fs = std::filesystem;
+  const Folder folder;
+  const std::string old = folder.path + "/old", link = folder.path + "/link";
+  const LraHandle lra = CreateLra(LRANYSTROM, sizes);
+  OK(LRAUpdate(lra, 0, 1, Distribute(Sines(30))));
+  WriteFile(old, "old");
+  if (Rank() == 0) {
+    fs::permissions(old, fs::perms(0660));
+    fs::create_symlink(old, link);
+  }
+  OK(LRASave(lra, link.c_str()));
+  EXPECT_EQ(Contents(old), "old");
+  EXPECT_EQ(Contents(link).substr(0, 8), "PSKLRAST");
+  EXPECT_EQ(fs::status(link).permissions(), fs::perms(0660));
+  EXPECT_ERROR(LRASave(lra, folder.path.c_str()), "not a regular file");
+}
+
 TEST(Stream, AFailedSaveLeavesTheOldFileWhole)
 {
   const Folder folder;

@@ -2,14 +2,9 @@
 #include "dense/tall.hpp"
 #include "lra/interface/lraimpl.hpp"
 #include "lra/interface/statefile.hpp"
+#include "sys/replacement.hpp"
 
 #include <array>
-#include <cerrno>
-#include <cstdio>
-#include <cstring>
-#include <fcntl.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 namespace petscsketch {
 namespace {
@@ -163,54 +158,13 @@ PetscErrorCode GetDescriptor(PetscViewer viewer, int &descriptor)
   return PetscViewerBinaryGetDescriptor(viewer, &descriptor);
 }
 
-// A new file beside path, which takes its place on Commit() and is removed otherwise. Only rank 0 has one.
-class Replacement {
-public:
-  Replacement(MPI_Comm comm, const char *path) : comm_(comm), path_(path) {}
-  Replacement(const Replacement &) = delete;
-  Replacement &operator=(const Replacement &) = delete;
-  ~Replacement()
-  {
-    if (descriptor_ >= 0) close(descriptor_);
-    if (exists_) unlink(temporary_.data());
-  }
-
-  int descriptor() const { return descriptor_; }
-
-  PetscErrorCode Create()
-  {
-    const bool root = RankOf(comm_) == 0;
-    struct stat old {};
-    const bool replaces = root && stat(path_, &old) == 0;
-    PetscCall(CheckAll(comm_, !replaces || S_ISREG(old.st_mode), PETSC_ERR_FILE_OPEN, "Cannot write %s: it is not a regular file", path_));
-    for (int attempt = 0; root && !exists_ && (attempt == 0 || errno == EEXIST) && attempt < 1000; ++attempt) {
-      (void)std::snprintf(temporary_.data(), temporary_.size(), "%s.%ld.%d.tmp", path_, long(getpid()), attempt);
-      descriptor_ = open(temporary_.data(), O_WRONLY | O_CREAT | O_EXCL, replaces ? old.st_mode & 0777 : 0666);
-      exists_ = descriptor_ >= 0;
-    }
-    return Check(!root || exists_);
-  }
-
-  PetscErrorCode Commit()
-  {
-    const bool ok =
-        !exists_ || (fsync(descriptor_) == 0 && close(std::exchange(descriptor_, -1)) == 0 && rename(temporary_.data(), path_) == 0);
-    exists_ = !ok;
-    return Check(ok);
-  }
-
-private:
-  PetscErrorCode Check(bool ok) const
-  {
-    return CheckAll(comm_, ok, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", path_, std::strerror(errno));
-  }
-
-  MPI_Comm comm_;
-  const char *path_;
-  std::array<char, PETSC_MAX_PATH_LEN + 64> temporary_{};
-  int descriptor_ = -1;
-  bool exists_ = false;
-};
+// Runs a step of a Replacement on rank 0.
+template <typename Step>
+PetscErrorCode OnWriter(MPI_Comm comm, const char *path, Step step)
+{
+  const char *failure = RankOf(comm) == 0 ? step() : nullptr;
+  return CheckAll(comm, !failure, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", path, failure ? failure : "");
+}
 
 } // namespace
 
@@ -232,10 +186,11 @@ PetscErrorCode LRASave(LRA lra, const char path[])
   PetscCall(CheckLra(lra));
   PetscCall(CheckPointer(path, "The path"));
   PetscCall(CheckStreaming(lra));
-  Replacement file(CommOf(lra), path);
-  PetscCall(file.Create());
+  Replacement file;
+  PetscCall(OnWriter(CommOf(lra), path, [&] { return file.Create(path); }));
   PetscCall(Write(lra, file.descriptor()));
-  PetscCall(file.Commit());
+  PetscCall(OnWriter(CommOf(lra), path, [&] { return file.Close(); }));
+  PetscCall(OnWriter(CommOf(lra), path, [&] { return file.Commit(); }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
