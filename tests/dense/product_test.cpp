@@ -104,6 +104,24 @@ TEST(SimdGram, IsExactAndLeavesTheLowerTriangleAlone)
   });
 }
 
+TEST(MultiplyInPlace, IsExactOnEitherSideOfTheWidthThatNeedsNoBuffer)
+{
+  for (const Index k : {Index(130), petscsketch::in_place_size, petscsketch::in_place_size + 1}) {
+    const Index m = 203, n = k - 1;
+    const Padded<PetscScalar> before(m, k, 1), b(k, n, 2);
+    Padded<PetscScalar> a(m, k, 1);
+    OK(petscsketch::MultiplyInPlace(a, b));
+    Index wrong = 0;
+    for (Index j = 0; j < n; ++j)
+      for (Index i = 0; i < m; ++i) {
+        PetscScalar sum = 0;
+        for (Index p = 0; p < k; ++p) sum += before(i, p) * b(p, j);
+        wrong += a(i, j) != sum;
+      }
+    EXPECT_EQ(wrong, 0) << k;
+  }
+}
+
 TEST(SolveUpperRight, UndoesAProductWithAWideTriangle)
 {
   const Index m = 67, n = 531;
