@@ -20,6 +20,22 @@ PetscErrorCode CheckPlainBasis(BV V)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode RenewStaleBasis(BV &V, PetscLayout rows, bool &renewed)
+{
+  int stale = V && V->m > 0 && (V->N != rows->N || V->n != rows->n);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stale, 1, MPI_INT, MPI_MAX, rows->comm));
+  if (!stale) return PETSC_SUCCESS;
+  renewed = true;
+  if (!V) return PETSC_SUCCESS;
+  Handle<BV, BVDestroy> other;
+  PetscCall(BVCreate(rows->comm, other.out()));
+  PetscCall(PetscObjectSetOptions(AsObject(other.get()), AsObject(V)->options));
+  PetscCall(PetscObjectSetOptionsPrefix(AsObject(other.get()), AsObject(V)->prefix));
+  if (AsObject(V)->type_name) PetscCall(BVSetType(other, AsObject(V)->type_name));
+  std::swap(V, *other.inout());
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode GetSketchOfBasis(BV V, Mat S, SketchMat *&sketch)
 {
   PetscCall(GetSketchMat(S, sketch));

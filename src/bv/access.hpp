@@ -42,6 +42,10 @@ PetscErrorCode CheckBasis(BV V, const char *name);
 // That V has the standard inner product and no constraints.
 PetscErrorCode CheckPlainBasis(BV V);
 
+// SLEPc keeps a solver's basis for a matrix of another size if any setting has changed since the last solve. This replaces such a
+// basis, which may be null, by one of its type without sizes, and then sets renewed. Collective.
+PetscErrorCode RenewStaleBasis(BV &V, PetscLayout rows, bool &renewed);
+
 // The sketch in S, which must fit V. Collective.
 PetscErrorCode GetSketchOfBasis(BV V, Mat S, SketchMat *&sketch);
 

@@ -58,6 +58,10 @@ PetscErrorCode Gemm(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView 
   PetscCall(b_sizes.Of(b));
   PetscCall(c_sizes.Of(c));
   const Int inner = op_a == Op::None ? a_sizes.n : a_sizes.m, step = 1;
+  const Index rows = op_a == Op::None ? a.rows : a.cols, columns = op_b == Op::None ? b.cols : b.rows,
+              terms = op_b == Op::None ? b.rows : b.cols;
+  PetscCheck(c.Empty() || (rows == c.rows && columns == c.cols && terms == inner), PETSC_COMM_SELF, PETSC_ERR_PLIB,
+             "The product of %td x %td and %td x %td does not fit %td x %td", rows, Index(inner), terms, columns, c.rows, c.cols);
   if (c.Empty() || inner == 0) {
     Scale(c, beta);
     return PETSC_SUCCESS;

@@ -99,6 +99,22 @@ TEST(Eps, HonoursLimitsInitialSpacesAndNewMatrices)
   EXPECT_NE(Printed([&](PetscViewer viewer) { return EPSView(solver, viewer); }).find("sketch: gaussian"), std::string::npos);
 }
 
+TEST(Eps, TakesAMatrixOfAnotherSizeAfterAChangeOfSettings)
+{
+  const EpsHandle solver = CreateEps(Distribute(Identity(50, 50)), "");
+  OK(EPSSolve(solver));
+  for (const PetscInt n : {90, 40}) {
+    const Dense v = Orthonormalize(Random(n, 3, 1)), a = v * Diagonal({3, 2, 1}) * Adjoint(v);
+    PetscReal error = 0;
+    // After this, EPSSetOperators() leaves the old basis in place.
+    OK(EPSSetDimensions(solver, 3, PETSC_DEFAULT, PETSC_DEFAULT));
+    OK(EPSSetOperators(solver, Distribute(a, Layout::Uneven), nullptr));
+    ExpectPairs(solver, a, {3, 2, 1}, 3);
+    OK(EPSComputeError(solver, 2, EPS_ERROR_RELATIVE, &error));
+    EXPECT_LE(error, tolerance);
+  }
+}
+
 TEST(Eps, RefusesWhatItCannotDo)
 {
   Problem problem(60);

@@ -88,7 +88,7 @@ TEST(TallSvd, MeetsTheToleranceWhetherOrNotTheGramMatrixCan)
     }
 }
 
-TEST(TallSvd, AStoppingTestCanAskForMoreThanTheGramMatrixGave)
+TEST(TallSvd, AStoppingTestCanAskForMoreThanNsvTriplets)
 {
   const Dense a = Planted(400, 40, Geometric(40, 0.99), 3);
   const SvdHandle svd = CreateSvd(Distribute(a), "-svd_nsv 2");

@@ -112,6 +112,25 @@ TEST(Svd, SolvesAgainForANewMatrixWithoutATransposedCopy)
   EXPECT_EQ(EventCount("MatTranspose"), transposes);
 }
 
+TEST(Svd, TakesAMatrixOfAnotherSizeAfterAChangeOfSettings)
+{
+  for (const std::string options : {"", "-svd_conv_maxit -svd_max_it 1"}) {
+    const SvdHandle svd = CreateSvd(Distribute(Random(8300, 30, 1)), options);
+    Solve(svd);
+    int turn = 0;
+    for (const auto &[m, n] : {std::pair{9000, 30}, {8200, 30}, {8200, 25}, {25, 8400}, {8500, 30}}) {
+      const Dense a = Planted(m, n, {3, 2, 1}, 2);
+      PetscReal error = 0;
+      // After this, SVDSetOperators() leaves the old bases in place.
+      OK(SVDSetDimensions(svd, 3, PETSC_DEFAULT, PETSC_DEFAULT));
+      OK(SVDSetOperators(svd, Distribute(a, all_layouts[turn++ % 3]), nullptr));
+      ExpectTriplets(svd, a, {3, 2, 1}, 3);
+      OK(SVDComputeError(svd, 2, SVD_ERROR_RELATIVE, &error));
+      EXPECT_LE(error, tolerance);
+    }
+  }
+}
+
 TEST(Svd, TakesOverFromASolverThatHasNoLeftBasis)
 {
   for (const Dense &a : {Random(70, 50, 1), Random(50, 70, 2)}) {

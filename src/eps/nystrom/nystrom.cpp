@@ -1,4 +1,5 @@
 // The EPS type "nystrom": the Nyström approximation, iterated until the true residuals meet the tolerance.
+#include "bv/access.hpp"
 #include "lra/iteration/iteration.hpp"
 #include "sys/checks.hpp"
 #include "sys/package.hpp"
@@ -104,6 +105,16 @@ PetscErrorCode CheckProblem(EPS eps)
   return PETSC_SUCCESS;
 }
 
+// What EPSReset() would have dropped for a matrix of another size.
+PetscErrorCode DropStaleVectors(EPS eps)
+{
+  Mat A = nullptr;
+  bool renewed = false;
+  PetscCall(EPSGetOperators(eps, &A, nullptr));
+  PetscCall(RenewStaleBasis(eps->V, RowLayout(A), renewed));
+  return renewed ? VecDestroyVecs(std::exchange(eps->nwork, 0), &eps->work) : PetscErrorCode(PETSC_SUCCESS);
+}
+
 PetscErrorCode SetUp(EPS eps)
 {
   if (!eps->which) eps->which = EPS_LARGEST_MAGNITUDE;
@@ -118,6 +129,7 @@ PetscErrorCode SetUp(EPS eps)
   eps->sc->comparisonctx = nullptr;
   eps->sc->map = nullptr;
   eps->sc->mapobj = nullptr;
+  PetscCall(DropStaleVectors(eps));
   const HugePageScope pages;
   return EPSAllocateSolution(eps, 0);
 }

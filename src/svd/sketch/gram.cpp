@@ -96,8 +96,9 @@ PetscErrorCode GramSolver::Finish(ConstView basis, PetscReal tolerance, Client &
   for (Index i = 0; i < wanted_; ++i) values_[i] = PetscRealPart(r(i, i));
   PetscCall(BoundResiduals(basis, r, bounds));
   PetscCall(Passes(bounds, tolerance, client, finished));
-  if (finished) PetscCall(client.Stop(1, wanted_, finished));
-  return finished ? client.Report(1, wanted_, values_.data(), estimates_.data()) : PetscErrorCode(PETSC_SUCCESS);
+  if (!finished) return PETSC_SUCCESS;
+  PetscCall(client.Stop(1, wanted_, finished));
+  return client.Report(1, wanted_, values_.data(), estimates_.data());
 }
 
 } // namespace petscsketch

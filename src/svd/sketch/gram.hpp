@@ -13,7 +13,7 @@ public:
   PetscErrorCode Start(Index l, Matrix &basis);
 
   // Puts the wanted left vectors in u, and reports the triplets to the client as its first iteration, if bounds on their residuals meet
-  // its tests. If not, u may be overwritten, and the client has been told nothing.
+  // the tolerance. If not, u may be overwritten, and nothing is reported. The client must stop once the wanted ones have converged.
   PetscErrorCode Finish(ConstView basis, PetscReal tolerance, Client &client, View u, bool &finished);
 
 private:

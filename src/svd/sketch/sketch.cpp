@@ -96,8 +96,8 @@ PetscErrorCode TryGram(SVD svd, const TallOperator &A, Client &client, Matrix &s
   GramSolver gram(A, svd->nsv);
   BasisAccess<PetscScalar> u;
   PetscCall(gram.Start(StartSize(svd, A), start));
-  // Initial vectors on the left are kept in U.
-  if (start.cols == 0 || svd->ninil > 0) return PETSC_SUCCESS;
+  // Initial vectors on the left are kept in U, and a user's stopping test may want more than nsv triplets.
+  if (start.cols == 0 || svd->ninil > 0 || svd->stop != SVD_STOP_BASIC) return PETSC_SUCCESS;
   PetscCall(u.Open(svd->U));
   PetscCall(gram.Finish(start, svd->tol, client, u.Columns(0, svd->nsv), finished));
   return finished ? WriteColumns(start.Columns(0, svd->nsv), svd->V) : PetscErrorCode(PETSC_SUCCESS);
@@ -145,20 +145,33 @@ PetscErrorCode Solve(SVD svd)
   return WriteColumns(iteration.u, svd->U);
 }
 
-// SVDAllocateSolution() takes U to have sizes if V has, but an earlier solve with cross or lanczos may have left it without.
+// What SVDReset() would have dropped for a matrix of another size. svd->A is the tall one of the operator and its adjoint.
+PetscErrorCode DropStaleVectors(SVD svd)
+{
+  bool renewed = false;
+  PetscCall(RenewStaleBasis(svd->V, ColumnLayout(svd->A), renewed));
+  PetscCall(RenewStaleBasis(svd->U, RowLayout(svd->A), renewed));
+  if (!renewed) return PETSC_SUCCESS;
+  PetscCall(VecDestroyVecs(std::exchange(svd->nworkl, 0), &svd->workl));
+  return VecDestroyVecs(std::exchange(svd->nworkr, 0), &svd->workr);
+}
+
+PetscErrorCode GiveSizes(BV bv, Vec column, PetscInt count, BV model)
+{
+  if (!AsObject(bv)->type_name) PetscCall(BVSetType(bv, AsObject(model)->type_name));
+  return BVSetSizesFromVec(bv, column, count);
+}
+
+// SVDAllocateSolution() takes both bases to have sizes or neither. One may lack them after cross or lanczos, or when it was stale.
 PetscErrorCode AllocateBases(SVD svd)
 {
   BV V = nullptr, U = nullptr;
-  PetscInt right = 0, left = 0;
   const HugePageScope pages;
   PetscCall(SVDGetBV(svd, &V, &U));
-  PetscCall(BVGetSizes(V, nullptr, nullptr, &right));
-  PetscCall(BVGetSizes(U, nullptr, nullptr, &left));
-  if (right > 0 && left == 0) {
-    VecHandle column;
-    if (!AsObject(U)->type_name) PetscCall(BVSetType(U, AsObject(V)->type_name));
-    PetscCall(MatCreateVecs(svd->A, nullptr, column.out()));
-    PetscCall(BVSetSizesFromVec(U, column, svd->ncv));
+  if ((V->m > 0) != (U->m > 0)) {
+    VecHandle right, left;
+    PetscCall(MatCreateVecs(svd->A, right.out(), left.out()));
+    PetscCall(V->m > 0 ? GiveSizes(U, left, svd->ncv, V) : GiveSizes(V, right, svd->ncv, U));
   }
   svd->leftbasis = PETSC_TRUE;
   return SVDAllocateSolution(svd, 0);
@@ -191,6 +204,7 @@ PetscErrorCode SetUp(SVD svd)
              svd->nsv);
   if (IsUnset(svd->mpd)) svd->mpd = svd->ncv;
   if (IsUnset(svd->max_it)) svd->max_it = svd->conv == SVD_CONV_MAXIT ? 3 : std::max<PetscInt>(1000, dimension);
+  PetscCall(DropStaleVectors(svd));
   return AllocateBases(svd);
 }
 
