@@ -17,6 +17,8 @@ namespace petscsketch {
 // Each step gives null, or the reason for its failure. Unless it is committed, the temporary file goes with the object.
 class Replacement {
 public:
+  static constexpr char not_regular[] = "it exists and is not a regular file";
+
   Replacement() = default;
   Replacement(const Replacement &) = delete;
   Replacement &operator=(const Replacement &) = delete;
@@ -33,7 +35,7 @@ public:
   {
     struct stat old {};
     const bool replaces = stat(path, &old) == 0;
-    if (replaces && !S_ISREG(old.st_mode)) return "it exists and is not a regular file";
+    if (replaces && !S_ISREG(old.st_mode)) return not_regular;
     path_ = path;
     for (int attempt = 0; !exists_; ++attempt) {
       (void)std::snprintf(temporary_.data(), temporary_.size(), "%s.%ld-%d.tmp", path, long(getpid()), attempt);

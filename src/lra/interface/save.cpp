@@ -163,6 +163,8 @@ template <typename Step>
 PetscErrorCode OnWriter(MPI_Comm comm, const char *path, Step step)
 {
   const char *failure = RankOf(comm) == 0 ? step() : nullptr;
+  PetscCall(
+      CheckAll(comm, failure != Replacement::not_regular, PETSC_ERR_FILE_OPEN, "Cannot write %s: %s", path, Replacement::not_regular));
   return CheckAll(comm, !failure, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", path, failure ? failure : "");
 }
 
