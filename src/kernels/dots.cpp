@@ -14,9 +14,17 @@ namespace {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
+constexpr Index line = 64 / sizeof(Real);
+
+// Columns are too short for the hardware to prefetch, so each group of them fetches the next, which has the same shape.
+HWY_INLINE const Real *GroupAt(ConstRealView a, Index first, Index width)
+{
+  return a.Columns(std::clamp<Index>(first, 0, a.cols - width), width).data;
+}
+
 // Runs of a few products are summed plainly, which costs little accuracy and hides the latency of the compensation.
 template <int width>
-HWY_INLINE void AddColumns(ConstRealView a, const Real *r, CompensatedSum<Real> *sums)
+HWY_INLINE void AddColumns(ConstRealView a, const Real *next, const Real *r, CompensatedSum<Real> *sums)
 {
   const hn::ScalableTag<Real> tag;
   constexpr Index lanes = hn::MaxLanes(tag), run = 4 * lanes;
@@ -25,6 +33,7 @@ HWY_INLINE void AddColumns(ConstRealView a, const Real *r, CompensatedSum<Real> 
   Index i = 0;
   for (; i + run <= a.rows; i += run)
     for (int c = 0; c < width; ++c) {
+      for (Index k = i; k < i + run; k += line) __builtin_prefetch(next + k + c * a.ld);
       auto term = carries[c];
       for (Index k = i; k < i + run; k += lanes) term = hn::MulAdd(hn::LoadU(tag, &a(k, c)), hn::LoadU(tag, r + k), term);
       const auto next = hn::Add(totals[c], term);
@@ -38,7 +47,7 @@ HWY_INLINE void AddColumns(ConstRealView a, const Real *r, CompensatedSum<Real> 
 }
 
 template <int width>
-HWY_INLINE void CombineColumns(ConstRealView a, const Real *x, Real *y)
+HWY_INLINE void CombineColumns(ConstRealView a, const Real *next, const Real *x, Real *y)
 {
   const hn::ScalableTag<Real> tag;
   constexpr Index lanes = hn::MaxLanes(tag);
@@ -46,6 +55,8 @@ HWY_INLINE void CombineColumns(ConstRealView a, const Real *x, Real *y)
   for (int c = 0; c < width; ++c) factors[c] = hn::Set(tag, x[c]);
   Index i = 0;
   for (; i + lanes <= a.rows; i += lanes) {
+    if (i % line == 0)
+      for (int c = 0; c < width; ++c) __builtin_prefetch(next + i + c * a.ld);
     auto sum = hn::Zero(tag);
     for (int c = 0; c < width; ++c) sum = hn::MulAdd(hn::LoadU(tag, &a(i, c)), factors[c], sum);
     hn::StoreU(hn::Add(sum, hn::LoadU(tag, y + i)), tag, y + i);
@@ -58,18 +69,19 @@ HWY_INLINE void CombineColumns(ConstRealView a, const Real *x, Real *y)
 
 void Combine(ConstRealView a, const Real *x, Real *y)
 {
-  constexpr int width = 8;
+  constexpr int width = 16, rest = 4;
   Index j = 0;
-  for (; j + width <= a.cols; j += width) CombineColumns<width>(a.Columns(j, width), x + j, y);
-  for (; j < a.cols; ++j) CombineColumns<1>(a.Columns(j, 1), x + j, y);
+  for (; j + width <= a.cols; j += width) CombineColumns<width>(a.Columns(j, width), GroupAt(a, j + width, width), x + j, y);
+  for (; j + rest <= a.cols; j += rest) CombineColumns<rest>(a.Columns(j, rest), GroupAt(a, j + rest, rest), x + j, y);
+  for (; j < a.cols; ++j) CombineColumns<1>(a.Columns(j, 1), GroupAt(a, j + 1, 1), x + j, y);
 }
 
 void Dots(ConstRealView a, const Real *r, CompensatedSum<Real> *sums)
 {
   constexpr int width = 6;
-  Index j = a.cols;
-  for (; j >= width; j -= width) AddColumns<width>(a.Columns(j - width, width), r, sums + j - width);
-  for (; j > 0; --j) AddColumns<1>(a.Columns(j - 1, 1), r, sums + j - 1);
+  Index j = a.cols - width;
+  for (; j >= 0; j -= width) AddColumns<width>(a.Columns(j, width), GroupAt(a, j - width, width), r, sums + j);
+  for (j += width - 1; j >= 0; --j) AddColumns<1>(a.Columns(j, 1), GroupAt(a, j - 1, 1), r, sums + j);
 }
 
 } // namespace petscsketch::HWY_NAMESPACE
