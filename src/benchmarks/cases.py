@@ -39,8 +39,9 @@ def left(bench: Harness, ranks: int) -> None:
     bench.compare(ours, fftw, "speed-up", 10)
     bench.compare(avx2, fftw, "speed-up", 8)
     # The stored Gaussian would take 16 GB, so it gets a share of the rows. Its norms show whether a BLAS kernel computes correctly.
-    for blas, suffix in blas_kernels():
-        variant = Variant(f"stored Gaussian{suffix}, scaled", "left", "-l 2000 -warm -mat_type gaussian -mat_gaussian_store", 2)
+    # With -avx2 the product goes to BLAS, and without it to the library's own kernel where there is one.
+    for blas, suffix, option in [(*kernel, "-avx2") for kernel in blas_kernels()] + [(None, ", own product", "")]:
+        variant = Variant(f"stored Gaussian{suffix}, scaled", "left", f"-l 2000 -warm -mat_type gaussian -mat_gaussian_store {option}", 2)
         gaussian, = bench.run(work, ranks, f"-rows {rows // share} -columns 200", [variant], blas)
         gaussian.seconds *= share
         if gaussian.accuracy < 0.01:
