@@ -24,7 +24,7 @@ HWY_INLINE const Real *GroupAt(ConstRealView a, Index first, Index width)
 
 // Runs of a few products are summed plainly, which costs little accuracy and hides the latency of the compensation.
 template <int width>
-HWY_INLINE void AddColumns(ConstRealView a, const Real *next, const Real *r, CompensatedSum<Real> *sums)
+HWY_INLINE void AddColumns(ConstRealView a, const Real *ahead, const Real *r, CompensatedSum<Real> *sums)
 {
   const hn::ScalableTag<Real> tag;
   constexpr Index lanes = hn::MaxLanes(tag), run = 4 * lanes;
@@ -33,7 +33,7 @@ HWY_INLINE void AddColumns(ConstRealView a, const Real *next, const Real *r, Com
   Index i = 0;
   for (; i + run <= a.rows; i += run)
     for (int c = 0; c < width; ++c) {
-      for (Index k = i; k < i + run; k += line) __builtin_prefetch(next + k + c * a.ld);
+      for (Index k = i; k < i + run; k += line) __builtin_prefetch(ahead + k + c * a.ld);
       auto term = carries[c];
       for (Index k = i; k < i + run; k += lanes) term = hn::MulAdd(hn::LoadU(tag, &a(k, c)), hn::LoadU(tag, r + k), term);
       const auto next = hn::Add(totals[c], term);
@@ -47,7 +47,7 @@ HWY_INLINE void AddColumns(ConstRealView a, const Real *next, const Real *r, Com
 }
 
 template <int width>
-HWY_INLINE void CombineColumns(ConstRealView a, const Real *next, const Real *x, Real *y)
+HWY_INLINE void CombineColumns(ConstRealView a, const Real *ahead, const Real *x, Real *y)
 {
   const hn::ScalableTag<Real> tag;
   constexpr Index lanes = hn::MaxLanes(tag);
@@ -56,7 +56,7 @@ HWY_INLINE void CombineColumns(ConstRealView a, const Real *next, const Real *x,
   Index i = 0;
   for (; i + lanes <= a.rows; i += lanes) {
     if (i % line == 0)
-      for (int c = 0; c < width; ++c) __builtin_prefetch(next + i + c * a.ld);
+      for (int c = 0; c < width; ++c) __builtin_prefetch(ahead + i + c * a.ld);
     auto sum = hn::Zero(tag);
     for (int c = 0; c < width; ++c) sum = hn::MulAdd(hn::LoadU(tag, &a(i, c)), factors[c], sum);
     hn::StoreU(hn::Add(sum, hn::LoadU(tag, y + i)), tag, y + i);
