@@ -6,15 +6,11 @@
 #define HWY_TARGET_INCLUDE "kernels/dots.cpp"
 #include <hwy/foreach_target.h>
 
-#include <hwy/highway.h>
+#include "kernels/vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace petscsketch::HWY_NAMESPACE {
 namespace {
-
-namespace hn = hwy::HWY_NAMESPACE;
-
-constexpr Index line = 64 / sizeof(Real);
 
 // Columns are too short for the hardware to prefetch, so each group of them fetches the next, which has the same shape.
 HWY_INLINE const Real *GroupAt(ConstRealView a, Index first, Index width)
@@ -26,9 +22,9 @@ HWY_INLINE const Real *GroupAt(ConstRealView a, Index first, Index width)
 template <int width>
 HWY_INLINE void AddColumns(ConstRealView a, const Real *ahead, const Real *r, CompensatedSum<Real> *sums)
 {
-  const hn::ScalableTag<Real> tag;
-  constexpr Index lanes = hn::MaxLanes(tag), run = 4 * lanes;
-  decltype(hn::Zero(tag)) totals[width], carries[width];
+  const Tag tag;
+  constexpr Index run = 4 * lanes;
+  Vector totals[width], carries[width];
   for (int c = 0; c < width; ++c) totals[c] = carries[c] = hn::Zero(tag);
   Index i = 0;
   for (; i + run <= a.rows; i += run)
@@ -49,9 +45,8 @@ HWY_INLINE void AddColumns(ConstRealView a, const Real *ahead, const Real *r, Co
 template <int width>
 HWY_INLINE void CombineColumns(ConstRealView a, const Real *ahead, const Real *x, Real *y)
 {
-  const hn::ScalableTag<Real> tag;
-  constexpr Index lanes = hn::MaxLanes(tag);
-  decltype(hn::Zero(tag)) factors[width];
+  const Tag tag;
+  Vector factors[width];
   for (int c = 0; c < width; ++c) factors[c] = hn::Set(tag, x[c]);
   Index i = 0;
   for (; i + lanes <= a.rows; i += lanes) {

@@ -11,19 +11,16 @@
 #define HWY_TARGET_INCLUDE "kernels/triangle.cpp"
 #include <hwy/foreach_target.h>
 
+#include "kernels/vector-inl.hpp"
+
 #include <hwy/cache_control.h>
-#include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace petscsketch::HWY_NAMESPACE {
 namespace {
 
-namespace hn = hwy::HWY_NAMESPACE;
-using Tag = hn::ScalableTag<Real>;
-using Vector = decltype(hn::Zero(Tag()));
-
 // A tile of depth x width vectors fills three quarters of the registers.
-constexpr Index lanes = hn::MaxLanes(Tag()), depth = 3, width = lanes * sizeof(Real) >= 64 ? 8 : 4;
+constexpr Index depth = 3, width = lanes == line ? 8 : 4;
 constexpr Index height = depth * lanes, block_rows = 480, alignment = 64;
 
 Index PaddedColumns(Index n)

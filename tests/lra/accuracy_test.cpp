@@ -228,8 +228,7 @@ TEST(Accuracy, EveryRouteOfTheCompressionIsNearlyOptimalAndTheSameOnOneRank)
   // Through the Gram matrix, with few further vectors; too steep for it; too wide for it.
   for (const Case &c :
        {Case{11300, 90, 44, 0.97}, {8200, 40, 10, steep}, {40, 8200, 10, steep}, {8200, 160, 2, 0.97}, {160, 8200, 2, 0.97}}) {
-    std::vector<double> values;
-    for (PetscInt i = 0; i < std::min(c.m, c.n); ++i) values.push_back(std::pow(c.ratio, i));
+    const std::vector<double> values = Geometric(std::min(c.m, c.n), c.ratio);
     const Dense a = MatrixFor(LRARSVD, c.m, c.n, values);
     const std::string options = "-lra_rank " + std::to_string(c.rank);
     const Dense product = Solve(LRARSVD, options, Distribute(a, all_layouts[turn++ % 3], Storage::Padded)).Product();

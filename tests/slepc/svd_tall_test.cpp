@@ -7,13 +7,6 @@ using namespace test;
 
 namespace {
 
-std::vector<double> Geometric(PetscInt size, double ratio)
-{
-  std::vector<double> values;
-  for (PetscInt i = 0; i < size; ++i) values.push_back(std::pow(ratio, i));
-  return values;
-}
-
 struct Triplets {
   Dense u, v;
   std::vector<double> s;

@@ -166,6 +166,13 @@ std::vector<double> SingularValues(Dense a)
   return {values.begin(), values.end()};
 }
 
+std::vector<double> Geometric(PetscInt size, double ratio)
+{
+  std::vector<double> values;
+  for (PetscInt i = 0; i < size; ++i) values.push_back(std::pow(ratio, i));
+  return values;
+}
+
 Dense Planted(PetscInt m, PetscInt n, const std::vector<double> &values, unsigned seed)
 {
   const auto k = PetscInt(values.size());

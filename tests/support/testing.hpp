@@ -85,6 +85,8 @@ Dense RandomSparse(PetscInt m, PetscInt n, double density, unsigned seed);
 // By LAPACK.
 Dense Orthonormalize(Dense a);
 std::vector<double> SingularValues(Dense a);
+// 1, ratio, ratio^2, ...
+std::vector<double> Geometric(PetscInt size, double ratio);
 // An m x n matrix with these singular values and random singular vectors.
 Dense Planted(PetscInt m, PetscInt n, const std::vector<double> &values, unsigned seed);
 
