@@ -7,7 +7,7 @@
 #include "dense/tall.hpp"
 #include "kernels/triangle.hpp"
 #include "mat/impls/types.hpp"
-#include "mat/interface/operator.hpp"
+#include "operator/operator.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -2,7 +2,7 @@
 // conditioned whatever V is, and one step of Cholesky QR makes it orthonormal.
 #pragma once
 
-#include "mat/interface/sketch.hpp"
+#include "sketch/sketch.hpp"
 
 #include <petscis.h>
 

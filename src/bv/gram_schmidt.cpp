@@ -3,7 +3,7 @@
 #include "bv/access.hpp"
 #include "dense/blas.hpp"
 #include "dense/tall.hpp"
-#include "mat/interface/operator.hpp"
+#include "operator/operator.hpp"
 #include "sys/events.hpp"
 
 #include <petscsketchbv.h>

@@ -142,4 +142,10 @@ PetscErrorCode MultiplyInPlace(View a, ConstView b)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode Rotate(ConstView a, ConstView small, Index columns, Matrix &product)
+{
+  PetscCall(product.Allocate(a.rows, columns));
+  return Multiply(a, small.Columns(0, columns), product);
+}
+
 } // namespace petscsketch

@@ -28,4 +28,7 @@ PetscErrorCode MultiplyUpperRight(ConstView r, View a);
 // The first b.cols columns of a become a b, through a small buffer. b has no more columns than rows.
 PetscErrorCode MultiplyInPlace(View a, ConstView b);
 
+// product = a times the first columns of small.
+PetscErrorCode Rotate(ConstView a, ConstView small, Index columns, Matrix &product);
+
 } // namespace petscsketch

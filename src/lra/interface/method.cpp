@@ -1,8 +1,6 @@
 // The parts that the methods share.
 #include "lra/interface/method.hpp"
 
-#include "dense/blas.hpp"
-#include "dense/qr.hpp"
 #include "dense/tall.hpp"
 #include "sys/events.hpp"
 
@@ -75,20 +73,6 @@ PetscErrorCode OnePassMethod::Solve(Operator &A, SketchSource &source, Request &
   PetscCall(sketches.CheckFinite("The matrix"));
   const EventScope event(Event::LRAFactor);
   return Factor(sketches, sketches, request.rank, factors);
-}
-
-PetscErrorCode Rotate(ConstView a, ConstView small, Index columns, Matrix &product)
-{
-  PetscCall(product.Allocate(a.rows, columns));
-  return Multiply(a, small.Columns(0, columns), product);
-}
-
-PetscErrorCode TruncatedSvd(MPI_Comm comm, Matrix &a, Index rank, Factors &factors, Matrix &v)
-{
-  PetscCall(TallSvd(comm, a, rank, factors.s, v));
-  a.KeepColumns(rank);
-  factors.u = std::move(a);
-  return factors.s.Allocate(rank);
 }
 
 } // namespace petscsketch

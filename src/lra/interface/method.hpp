@@ -1,24 +1,11 @@
 // What an LRA type supplies. Ranks, tolerances, error estimates, streaming and PETSc's objects are the business of the interface.
 #pragma once
 
-#include "mat/interface/operator.hpp"
 #include "mat/interface/source.hpp"
+#include "operator/operator.hpp"
+#include "range/factors.hpp"
 
 namespace petscsketch {
-
-// The streams of a solver's SketchSource. Saved streams depend on these numbers.
-enum SketchRole : unsigned { range_role = 0, corange_role = 1, left_core_role = 2, right_core_role = 3, probe_role = 4 };
-
-// A ≈ u diag(s) v^H, with this rank's rows of u and v. A Hermitian approximation leaves v without columns.
-struct Factors {
-  Matrix u;
-  Matrix v;
-  Array<PetscReal> s;
-  // The relative level below which A was found to be noise.
-  double noise = 0;
-
-  ConstView Right() const { return v.cols ? v : u; }
-};
 
 // Sizes that are negative on entry are the method's to decide, and it fills in what it used.
 struct Request {
@@ -71,11 +58,5 @@ public:
 PetscErrorCode NewRsvd(std::unique_ptr<Method> &method);
 PetscErrorCode NewNystrom(std::unique_ptr<Method> &method);
 PetscErrorCode NewSingleView(std::unique_ptr<Method> &method);
-
-// The leading rank triplets of the tall block a, whose storage goes to factors.u. The small v is replicated.
-PetscErrorCode TruncatedSvd(MPI_Comm comm, Matrix &a, Index rank, Factors &factors, Matrix &v);
-
-// product = a times the first columns of small.
-PetscErrorCode Rotate(ConstView a, ConstView small, Index columns, Matrix &product);
 
 } // namespace petscsketch

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/fftw.hpp"
-#include "mat/interface/sketch.hpp"
+#include "sketch/sketch.hpp"
 
 namespace petscsketch {
 

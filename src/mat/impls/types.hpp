@@ -1,7 +1,7 @@
 // The sketch types. Each function gives one with its default options.
 #pragma once
 
-#include "mat/interface/sketch.hpp"
+#include "sketch/sketch.hpp"
 
 namespace petscsketch {
 

@@ -3,9 +3,9 @@
 
 #include "dense/tall.hpp"
 #include "dense/window.hpp"
-#include "mat/interface/operator.hpp"
 #include "mat/interface/shell.hpp"
 #include "mat/interface/sketchmat.hpp"
+#include "operator/operator.hpp"
 #include "sys/events.hpp"
 
 #include <petsc/private/matimpl.h>

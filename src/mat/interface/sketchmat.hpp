@@ -1,7 +1,7 @@
 // The MATSHELL that carries a Sketch.
 #pragma once
 
-#include "mat/interface/sketch.hpp"
+#include "sketch/sketch.hpp"
 #include "sys/checks.hpp"
 
 namespace petscsketch {

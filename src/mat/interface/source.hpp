@@ -1,7 +1,7 @@
 // Where a solver gets its sketches.
 #pragma once
 
-#include "mat/interface/sketch.hpp"
+#include "sketch/sketch.hpp"
 
 namespace petscsketch {
 

@@ -1,0 +1,106 @@
+// A dense matrix distributed by rows. Blocks as long as a row of A travel in windows, so no rank holds one whole.
+#include "dense/blas.hpp"
+#include "dense/window.hpp"
+#include "operator/operator.hpp"
+
+namespace petscsketch {
+namespace {
+
+class DenseOperator : public Operator {
+public:
+  using Operator::Operator;
+
+  PetscErrorCode Mult(ConstView x, View y) override
+  {
+    ReadAccess a;
+    PetscCall(a.Open(mat()));
+    if (cols()->size == 1) return Multiply(a, x, y);
+    Matrix whole;
+    Fill(y, 0);
+    for (Index j = 0, step = WindowRows(x.cols); j < a.cols; j += step) {
+      PetscCall(GatherWindow({cols(), j, std::min(step, a.cols - j)}, x, whole));
+      PetscCall(Gemm(1, Op::None, a.Columns(j, whole.rows), Op::None, whole, 1, y));
+    }
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode MultAdjoint(ConstView y, View x) override
+  {
+    return SumByColumns(WindowRows(x.cols), x, [&](ConstView a, View term) { return Gemm(1, Op::Adjoint, a, Op::None, y, 0, term); });
+  }
+
+  PetscErrorCode SketchRight(Sketch &omega, View y) override
+  {
+    ReadAccess a;
+    PetscCall(a.Open(mat()));
+    return omega.Right(0, a, false, y);
+  }
+
+  PetscErrorCode SketchLeftTransposed(Sketch &omega, View x) override
+  {
+    Matrix sketched;
+    return SumByColumns(WindowRows(x.cols), x, [&](ConstView a, View term) -> PetscErrorCode {
+      PetscCall(sketched.Allocate(omega.rows(), a.cols));
+      PetscCall(omega.Left(rows()->rstart, a, sketched));
+      CopyTransposed(sketched, term);
+      return PETSC_SUCCESS;
+    });
+  }
+
+  PetscErrorCode SketchLeftReplicated(Sketch &omega, Matrix &product) override
+  {
+    ReadAccess a;
+    PetscCall(a.Open(mat()));
+    return SketchTall(omega, rows(), a, product);
+  }
+
+  PetscErrorCode SketchLeft(Sketch &omega, PetscLayout layout, View product) override
+  {
+    ReadAccess a;
+    PetscCall(a.Open(mat()));
+    return SketchAndScatter(omega, rows()->rstart, a, layout, product);
+  }
+
+  bool IsStoredDense() const override { return true; }
+
+  PetscErrorCode Frobenius(PetscReal &norm) override
+  {
+    ReadAccess a;
+    PetscCall(a.Open(mat()));
+    return NormOfParts(FrobeniusNorm(a), norm);
+  }
+
+private:
+  static Index WindowRows(Index width) { return std::max<Index>(256, PanelColumns(width)); }
+
+  // x = the sum over ranks of the terms that compute() makes from each range of columns of A.
+  template <typename Function>
+  PetscErrorCode SumByColumns(Index step, View x, Function compute)
+  {
+    ReadAccess a;
+    Matrix term;
+    ScatteredSum sum;
+    PetscCall(a.Open(mat()));
+    for (Index j = 0; j < a.cols; j += step) {
+      const RowWindow window{cols(), j, std::min(step, a.cols - j)};
+      if (cols()->size == 1) {
+        PetscCall(compute(a.Columns(j, window.count), window.Local(x)));
+        continue;
+      }
+      PetscCall(term.Allocate(window.count, x.cols));
+      PetscCall(compute(a.Columns(j, window.count), term));
+      PetscCall(sum.Start(window, term, window.Local(x), j + window.count == a.cols));
+    }
+    return sum.Finish();
+  }
+};
+
+} // namespace
+
+PetscErrorCode CreateDenseOperator(Mat A, std::unique_ptr<Operator> &op)
+{
+  if (IsDense(A)) PetscCall(New<DenseOperator>(op, A));
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

@@ -1,0 +1,219 @@
+// The products of any Mat, and the choice of a better route.
+#include "operator/operator.hpp"
+
+#include "dense/tall.hpp"
+#include "dense/window.hpp"
+
+namespace petscsketch {
+namespace {
+
+// The columns of a temporary panel of a tall block. It is the same on all ranks.
+constexpr Index panel_width = 32;
+
+bool Has(Mat A, MatOperation operation)
+{
+  PetscBool has = PETSC_FALSE;
+  (void)MatHasOperation(A, operation, &has);
+  return has;
+}
+
+bool IsMarked(Mat A, PetscErrorCode (*ask)(Mat, PetscBool *, PetscBool *))
+{
+  PetscBool known = PETSC_FALSE, holds = PETSC_FALSE;
+  (void)ask(A, &known, &holds);
+  return known && holds;
+}
+
+bool HasTranspose(Mat A)
+{
+  return Has(A, MATOP_MULT_TRANSPOSE) || IsMarked(A, MatIsSymmetricKnown);
+}
+
+bool HasAdjoint(Mat A)
+{
+  return HasTranspose(A) || (PetscDefined(USE_COMPLEX) && (Has(A, MATOP_MULT_HERMITIAN_TRANSPOSE) || IsMarked(A, MatIsHermitianKnown)));
+}
+
+// One column at a time.
+PetscErrorCode MultColumns(PetscErrorCode (*mult)(Mat, Vec, Vec), Mat A, bool transpose, ConstView in, View out)
+{
+  VecHandle x, y;
+  PetscCall(transpose ? MatCreateVecs(A, y.out(), x.out()) : MatCreateVecs(A, x.out(), y.out()));
+  for (Index j = 0; j < in.cols; ++j) {
+    WriteAccess source;
+    ReadAccess product;
+    PetscCall(source.Open(x));
+    Copy(in.Columns(j, 1), source);
+    source.Close();
+    PetscCall(mult(A, x, y));
+    PetscCall(product.Open(y));
+    Copy(product, out.Columns(j, 1));
+  }
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+// out = A in or A^T in. A shell may have a block product of its own, which PETSc finds.
+PetscErrorCode Operator::MultWithPetsc(bool transpose, ConstView in, View out)
+{
+  if (in.cols == 0) return PETSC_SUCCESS;
+  PetscBool shell = PETSC_FALSE;
+  PetscCall(MatIsShell(mat_, &shell));
+  if (!shell || in.cols == 1) return MultColumns(transpose ? MatMultTranspose : MatMult, mat_, transpose, in, out);
+  Matrix copy;
+  MatHandle B, C;
+  ReadAccess product;
+  PetscCall(copy.Assign(in));
+  PetscCall(WrapDense(transpose ? rows() : cols(), copy, B.out()));
+  PetscCall((transpose ? MatTransposeMatMult : MatMatMult)(mat_, B, MAT_INITIAL_MATRIX, PETSC_DEFAULT, C.out()));
+  PetscCall(product.Open(C));
+  Copy(product, out);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Operator::Mult(ConstView x, View y)
+{
+  return MultWithPetsc(false, x, y);
+}
+
+PetscErrorCode Operator::MultAdjoint(ConstView y, View x)
+{
+  PetscCheck(HasAdjoint(mat_), comm(), PETSC_ERR_SUP,
+             "This method needs the transpose of the matrix; give it MATOP_MULT_TRANSPOSE, or mark it symmetric or Hermitian");
+  // The marks outlive MatDiagonalScale() and MatZeroRows(), so as in PETSc the matrix's own product comes first.
+  if (!PetscDefined(USE_COMPLEX)) return MultWithPetsc(Has(mat_, MATOP_MULT_TRANSPOSE), y, x);
+  if (IsMarked(mat_, MatIsHermitianKnown) || !HasTranspose(mat_))
+    return Has(mat_, MATOP_MULT_HERMITIAN_TRANSPOSE) ? MultColumns(MatMultHermitianTranspose, mat_, true, y, x) : Mult(y, x);
+  Matrix conjugated;
+  PetscCall(conjugated.Assign(y));
+  Conjugate(conjugated);
+  PetscCall(MultWithPetsc(true, conjugated, x));
+  Conjugate(x);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Operator::MultTranspose(ConstView y, View x)
+{
+  Matrix conjugated;
+  PetscCall(conjugated.Assign(y));
+  Conjugate(conjugated);
+  PetscCall(MultAdjoint(conjugated, x));
+  Conjugate(x);
+  return PETSC_SUCCESS;
+}
+
+// out = A Ω^T or A^H Ω^T, from explicit panels of Ω^T.
+PetscErrorCode Operator::MultEntries(bool adjoint, Sketch &omega, View out)
+{
+  PetscLayout inner = adjoint ? rows() : cols();
+  Matrix entries, panel;
+  for (Index t = 0; t < omega.rows(); t += panel_width) {
+    const Index width = std::min(panel_width, omega.rows() - t);
+    PetscCall(entries.Allocate(width, inner->n));
+    PetscCall(panel.Allocate(inner->n, width));
+    PetscCall(omega.Entries(t, inner->rstart, entries));
+    CopyTransposed(entries, panel);
+    PetscCall(adjoint ? MultAdjoint(panel, out.Columns(t, width)) : Mult(panel, out.Columns(t, width)));
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Operator::SketchRight(Sketch &omega, View y)
+{
+  return MultEntries(false, omega, y);
+}
+
+// x = (Ω A)^T from the columns of A, which takes n products and no transpose.
+PetscErrorCode Operator::SketchUnitVectors(Sketch &omega, View x)
+{
+  Matrix units, columns, sketched;
+  for (Index j = 0; j < cols()->N; j += panel_width) {
+    const RowWindow window{cols(), j, std::min(panel_width, cols()->N - j)};
+    PetscCall(units.Allocate(cols()->n, window.count));
+    PetscCall(columns.Allocate(rows()->n, window.count));
+    FillIdentity(units, cols()->rstart - j);
+    PetscCall(Mult(units, columns));
+    PetscCall(SketchTall(omega, rows(), columns, sketched));
+    const int rank = RankOf(comm());
+    CopyTransposed(sketched.Columns(window.Start(rank), window.Owned(rank)), window.Local(x));
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Operator::SketchLeftTransposed(Sketch &omega, View x)
+{
+  if (cols()->N <= omega.rows() || !HasAdjoint(mat_)) return SketchUnitVectors(omega, x);
+  PetscCall(MultEntries(true, omega, x));
+  Conjugate(x);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Operator::SketchLeftReplicated(Sketch &omega, Matrix &product)
+{
+  Matrix local, whole;
+  PetscCall(local.Allocate(cols()->n, omega.rows()));
+  PetscCall(SketchLeftTransposed(omega, local));
+  PetscCall(GatherRows(cols(), local, whole));
+  PetscCall(product.Allocate(whole.cols, whole.rows));
+  CopyTransposed(whole, product);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Operator::SketchLeft(Sketch &omega, PetscLayout layout, View product)
+{
+  Matrix transposed;
+  PetscCall(transposed.Allocate(cols()->n, omega.rows()));
+  PetscCall(SketchLeftTransposed(omega, transposed));
+  return TransposeAcrossRanks(cols(), layout, transposed, product);
+}
+
+PetscErrorCode Operator::Frobenius(PetscReal &norm)
+{
+  norm = -1;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Operator::NormOfParts(PetscReal local, PetscReal &norm) const
+{
+  const PetscScalar entry = local;
+  Array<PetscReal> norms;
+  PetscCall(ColumnNorms(comm(), ConstView(&entry, 1, 1), norms));
+  norm = norms[0];
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op)
+{
+  op.reset();
+  PetscCall(CheckAssembledHere(A, "The matrix"));
+  for (const auto create : {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateKernelOperator, CreateLrcOperator})
+    if (!op) PetscCall(create(A, op));
+  if (!op) PetscCall(New<Operator>(op, A));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SketchTall(Sketch &omega, PetscLayout rows, ConstView a, Matrix &product)
+{
+  PetscCall(product.Allocate(omega.rows(), a.cols));
+  PetscCall(omega.Left(rows->rstart, a, product));
+  return SumOverRanks(rows->comm, product);
+}
+
+PetscErrorCode SketchAndScatter(Sketch &omega, Index first, ConstView a, PetscLayout layout, View out)
+{
+  if (layout->size == 1) return omega.Left(first, a, out);
+  // Few ranks do best with small buffers, which stay in cache, and many with few messages.
+  const Index l = omega.rows(), step = std::max<Index>(16, PanelColumns(l, Index(std::min(layout->size, 16)) << 15));
+  Matrix term;
+  ScatteredSum sum;
+  for (Index j = 0; j < a.cols; j += step) {
+    const Index width = std::min(step, a.cols - j);
+    PetscCall(term.Allocate(l, width));
+    PetscCall(omega.Left(first, a.Columns(j, width), term));
+    PetscCall(sum.Start({layout, 0, l}, term, out.Columns(j, width), j + width == a.cols));
+  }
+  return sum.Finish();
+}
+
+} // namespace petscsketch

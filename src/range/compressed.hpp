@@ -1,0 +1,23 @@
+// A basis near the leading singular vectors, from a sketch that is far larger than the rank.
+#pragma once
+
+#include "range/direct.hpp"
+
+namespace petscsketch {
+
+// An orthonormal basis of l vectors near the leading rank singular vectors on the short side, from one sketch of the operator.
+// That sketch has only l rows unless CompressionPays().
+PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index rank, Index l, Matrix &basis);
+
+bool CompressionPays(const TallOperator &A, Index rank);
+
+// The l that is enough after a compression.
+Index CompressedWidth(Index rank);
+
+// Whether the short side is so few times l that its Gram matrix is the cheapest way to l singular vectors.
+bool GramPays(const TallOperator &A, Index l);
+
+// Whether an eigenvalue of a Gram matrix keeps half its digits beside the largest.
+bool SurvivesSquaring(PetscReal value, PetscReal largest);
+
+} // namespace petscsketch

@@ -1,0 +1,15 @@
+#include "range/factors.hpp"
+
+#include "dense/qr.hpp"
+
+namespace petscsketch {
+
+PetscErrorCode TruncatedSvd(MPI_Comm comm, Matrix &a, Index rank, Factors &factors, Matrix &v)
+{
+  PetscCall(TallSvd(comm, a, rank, factors.s, v));
+  a.KeepColumns(rank);
+  factors.u = std::move(a);
+  return factors.s.Allocate(rank);
+}
+
+} // namespace petscsketch

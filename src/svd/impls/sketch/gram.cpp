@@ -1,0 +1,104 @@
+// With G the computed A^H A and V its leading eigenvectors, A V = U R for an R that is diagonal but for rounding errors. The residuals
+// of (R_ii, u_i, v_i) then follow from G and R, without the two products with A that measuring them would take. With n columns, the
+// unit roundoff e, F = |A|_F, and c roundings in each entry of G, in whatever order BLAS sums,
+//
+//   f_i = |A v_i - R_ii u_i|   <= |R(0:i-1, i)| + 2 n e F
+//         |A^H u_i - R_ii v_i| <= (|G v_i - R_ii^2 v_i| + (c + n) e F^2 + F f_i) / R_ii.
+#include "svd/impls/sketch/gram.hpp"
+
+#include "dense/blas.hpp"
+#include "dense/qr.hpp"
+#include "dense/tall.hpp"
+#include "range/compressed.hpp"
+
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+// The rows whose products are summed apart, which keeps c far below the number of rows.
+constexpr Index slab_rows = 3840;
+
+// A complex product is rounded more often.
+constexpr PetscReal roundoff = PetscReal(parts) * PETSC_MACHINE_EPSILON / 2;
+
+} // namespace
+
+PetscErrorCode GramSolver::FormGram()
+{
+  ReadAccess a;
+  Matrix term;
+  PetscCall(a.Open(A_.base().mat()));
+  PetscCall(gram_.AllocateZero(a.cols, a.cols));
+  PetscCall(term.Allocate(a.cols, a.cols));
+  for (Index i = 0; i < a.rows; i += slab_rows) {
+    PetscCall(Gram(a.Rows(i, std::min(slab_rows, a.rows - i)), 0, term));
+    for (Index j = 0; j < a.cols; ++j) Add(1, term.Block(0, j, j + 1, 1), gram_.Block(0, j, j + 1, 1));
+  }
+  const Index m = A_.Long()->N;
+  roundings_ = std::min(slab_rows, m) + CeilDiv(m, slab_rows) + SizeOf(A_.comm()) + 8;
+  return SumOverRanks(A_.comm(), gram_);
+}
+
+PetscErrorCode GramSolver::Start(Index l, Matrix &basis)
+{
+  const PetscLayout layout = A_.Short();
+  Matrix vectors;
+  PetscCall(FormGram());
+  if (!AllFinite(gram_)) return PETSC_SUCCESS;
+  PetscCall(vectors.Assign(gram_));
+  PetscCall(SharedEigen(A_.comm(), vectors, values_, l));
+  if (!SurvivesSquaring(values_[wanted_ - 1], values_[0])) return PETSC_SUCCESS;
+  for (PetscReal &value : values_) value = std::sqrt(std::max<PetscReal>(value, 0));
+  for (Index j = 0; j < gram_.cols; ++j) norm_ = std::hypot(norm_, std::sqrt(PetscRealPart(gram_(j, j))));
+  MirrorUpperTriangle(gram_);
+  PetscCall(Rotate(gram_.Rows(layout->rstart, layout->n), vectors, wanted_, product_));
+  return basis.Assign(vectors.Rows(layout->rstart, layout->n));
+}
+
+// Without an r, these are the bounds that a diagonal one would give.
+PetscErrorCode GramSolver::BoundResiduals(ConstView basis, ConstView r, Array<PetscReal> &bounds) const
+{
+  const auto n = PetscReal(gram_.cols);
+  Matrix residuals;
+  PetscCall(residuals.Assign(product_));
+  for (Index i = 0; i < wanted_; ++i) Add(-PetscSqr(values_[i]), basis.Columns(i, 1), residuals.Columns(i, 1));
+  PetscCall(ColumnNorms(A_.comm(), residuals, bounds));
+  for (Index i = 0; i < wanted_; ++i) {
+    const PetscReal forward = (r.Empty() ? 0 : FrobeniusNorm(r.Block(0, i, i, 1))) + 2 * n * roundoff * norm_;
+    const PetscReal backward = bounds[i] / values_[i] + norm_ / values_[i] * ((PetscReal(roundings_) + n) * roundoff * norm_ + forward);
+    bounds[i] = std::hypot(forward, backward);
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode GramSolver::Passes(const Array<PetscReal> &bounds, PetscReal tolerance, Client &client, bool &passes)
+{
+  PetscCall(estimates_.Allocate(values_.size()));
+  std::fill(estimates_.begin(), estimates_.end(), PETSC_MAX_REAL);
+  passes = true;
+  for (Index i = 0; i < wanted_; ++i) {
+    PetscCall(client.Estimate(values_[i], bounds[i], estimates_[i]));
+    passes = passes && estimates_[i] < tolerance;
+  }
+  return BroadcastBytes(A_.comm(), &passes, sizeof(passes));
+}
+
+PetscErrorCode GramSolver::Finish(ConstView basis, PetscReal tolerance, Client &client, View u, bool &finished)
+{
+  Array<PetscReal> bounds;
+  Matrix r;
+  PetscCall(BoundResiduals(basis, r, bounds));
+  PetscCall(Passes(bounds, tolerance, client, finished));
+  if (!finished) return PETSC_SUCCESS;
+  PetscCall(A_.Forward(basis.Columns(0, wanted_), u));
+  PetscCall(TallQR(A_.comm(), u, r));
+  for (Index i = 0; i < wanted_; ++i) values_[i] = PetscRealPart(r(i, i));
+  PetscCall(BoundResiduals(basis, r, bounds));
+  PetscCall(Passes(bounds, tolerance, client, finished));
+  if (!finished) return PETSC_SUCCESS;
+  PetscCall(client.Stop(1, wanted_, finished));
+  return client.Report(1, wanted_, values_.data(), estimates_.data());
+}
+
+} // namespace petscsketch
