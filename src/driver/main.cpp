@@ -1,4 +1,4 @@
-// The petscsketch program; docs/program.md describes it.
+// The petscsketch program; docs/reference/program.md describes it.
 #include "driver/failure.hpp"
 #include "driver/jobs.hpp"
 

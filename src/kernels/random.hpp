@@ -1,5 +1,5 @@
 // Counter-based random numbers. Every value is a function of the seed and of what it is for, never of the order of the calls.
-// These definitions are a stored format (docs/operator.md): none may change.
+// These definitions are a stored format (docs/reference/operator.md): none may change.
 #pragma once
 
 #include "kernels/view.hpp"

@@ -1,4 +1,4 @@
-# A libFuzzer program for each parser. docs/formats.md shows how to run them.
+# A libFuzzer program for each parser. docs/reference/formats.md shows how to run them.
 option(PETSCSKETCH_FUZZ "Build the fuzzers of the file parsers; needs Clang" OFF)
 if(NOT PETSCSKETCH_FUZZ)
   # Compiled and linted all the same, so that it keeps up with the parsers.

@@ -123,7 +123,7 @@ TEST_F(Statistics, EstimatesAreWithinAFactorOfTwoAndTolerancesHold)
   }
 }
 
-// The counts of docs/errors.md.
+// The counts of docs/reference/errors.md.
 TEST_F(Statistics, DISABLED_SweepOfAThousandSeeds)
 {
   for (const std::string &type : lra_types)

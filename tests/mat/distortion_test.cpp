@@ -94,7 +94,7 @@ TEST_F(Distortion, CoordinateSubspacesAreEmbeddedWhereThePapersOperatorIsSingula
   }
 }
 
-// The table of docs/operator.md and the worst distortion of docs/errors.md.
+// The table of docs/reference/operator.md and the worst distortion of docs/reference/errors.md.
 TEST_F(Distortion, DISABLED_Tables)
 {
   for (const auto &[d, l, r] : {std::array{50, 60, 1024}, {200, 800, 4096}, {1000, 2000, 4096}, {1000, 1100, 4096}}) {

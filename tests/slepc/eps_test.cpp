@@ -130,7 +130,7 @@ TEST(Eps, RefusesWhatItCannotDo)
   EXPECT_ERROR(EPSSolve(CreateEps(Distribute(problem.a), "")), "NaN or Inf");
 }
 
-// The count of docs/errors.md. Each rank takes its own seeds.
+// The count of docs/reference/errors.md. Each rank takes its own seeds.
 TEST(Eps, DISABLED_SweepOfAThousandSeeds)
 {
   for (const Problem &problem : {Problem(150, 1, true), Problem(150)}) {

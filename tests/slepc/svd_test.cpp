@@ -159,7 +159,7 @@ TEST(Svd, RefusesWhatItCannotDo)
   EXPECT_ERROR(SVDSolve(CreateSvd(Distribute(a), "")), "NaN or Inf");
 }
 
-// The count of docs/errors.md. Each rank takes its own seeds.
+// The count of docs/reference/errors.md. Each rank takes its own seeds.
 TEST(Svd, DISABLED_SweepOfAThousandSeeds)
 {
   for (const Dense &a : {Identity(130, 100) * Diagonal(Slow(100)), Planted(130, 100, Slow(100), 1)}) {

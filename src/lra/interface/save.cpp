@@ -1,4 +1,4 @@
-// Saving and resuming a stream. docs/low-rank.md gives the format, which every later release must go on reading.
+// Saving and resuming a stream. docs/reference/low-rank.md gives the format, which every later release must go on reading.
 #include "dense/tall.hpp"
 #include "lra/interface/lraimpl.hpp"
 #include "lra/interface/statefile.hpp"

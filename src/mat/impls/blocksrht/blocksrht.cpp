@@ -1,5 +1,5 @@
 // The block subsampled randomized Hadamard transform of Balabanov, Beaupère, Grigori and Lederer (arXiv:2210.11295), with blocks
-// that follow the global index, permuted inputs and distinct rows. docs/operator.md gives the reasons.
+// that follow the global index, permuted inputs and distinct rows. docs/reference/operator.md gives the reasons.
 #include "dense/access.hpp"
 #include "kernels/srht.hpp"
 #include "kernels/target.hpp"
