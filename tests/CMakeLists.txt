@@ -1,7 +1,7 @@
 # Every folder here that has a CMakeLists.txt is a suite.
 find_package(GTest REQUIRED)
 
-add_library(petscsketch_test_support STATIC support/main.cpp support/reference.cpp support/testing.cpp)
+add_library(petscsketch_test_support STATIC support/data_kinds.cpp support/main.cpp support/reference.cpp support/testing.cpp)
 target_include_directories(petscsketch_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/src)
 target_link_libraries(petscsketch_test_support PUBLIC GTest::gtest petscsketch_petsc petscsketch_blas)
 target_compile_options(petscsketch_test_support PUBLIC -O1)
