@@ -1,6 +1,7 @@
 #include "dense/qr.hpp"
 
 #include "dense/blas.hpp"
+#include "dense/cholesky_qr.hpp"
 #include "dense/lapack.hpp"
 #include "dense/tall.hpp"
 #include "sys/events.hpp"
@@ -71,8 +72,10 @@ PetscErrorCode Project(MPI_Comm comm, ConstView known, View w, Matrix &c)
 }
 
 // Leaves last without columns if a is Q already.
-PetscErrorCode FactorUpToLastStep(MPI_Comm comm, View a, Matrix &r, Matrix &last)
+PetscErrorCode FactorUpToLastStep(const InnerProduct &inner, View a, Matrix &r, Matrix &last)
 {
+  if (!inner.euclidean()) return CholeskyQR(inner, a, 0, r, last);
+  MPI_Comm comm = inner.comm();
   PetscCall(r.Allocate(a.cols, a.cols));
   FillIdentity(r);
   Matrix step;
@@ -92,21 +95,21 @@ PetscErrorCode FactorUpToLastStep(MPI_Comm comm, View a, Matrix &r, Matrix &last
 
 } // namespace
 
-PetscErrorCode TallQR(MPI_Comm comm, View a, Matrix &r)
+PetscErrorCode TallQR(const InnerProduct &inner, View a, Matrix &r)
 {
   const EventScope event(Event::TallQR);
   Matrix last;
-  PetscCall(FactorUpToLastStep(comm, a, r, last));
+  PetscCall(FactorUpToLastStep(inner, a, r, last));
   return last.cols ? MultiplyUpperRight(last, a) : PetscErrorCode(PETSC_SUCCESS);
 }
 
 // The last step of the QR factorization and the rotation are one product.
-PetscErrorCode TallSvd(MPI_Comm comm, View a, Index rank, Array<PetscReal> &s, Matrix &v)
+PetscErrorCode TallSvd(const InnerProduct &inner, View a, Index rank, Array<PetscReal> &s, Matrix &v)
 {
   const EventScope event(Event::TallQR);
   Matrix r, last, rotation;
-  PetscCall(FactorUpToLastStep(comm, a, r, last));
-  PetscCall(SharedSvd(comm, r, rotation, s, v));
+  PetscCall(FactorUpToLastStep(inner, a, r, last));
+  PetscCall(SharedSvd(inner.comm(), r, rotation, s, v));
   rotation.KeepColumns(rank);
   v.KeepColumns(rank);
   if (last.cols) PetscCall(MultiplyUpperLeft(last, rotation));
@@ -115,11 +118,17 @@ PetscErrorCode TallSvd(MPI_Comm comm, View a, Index rank, Array<PetscReal> &s, M
 
 // Block Gram-Schmidt twice. Where w adds fewer directions than it has columns, the first round fills in arbitrary ones, and the
 // second shows if these lie in the known span; Householder QR of the whole basis then finds others.
-PetscErrorCode ExtendBasis(MPI_Comm comm, View basis, Index known, Matrix &coefficients)
+PetscErrorCode ExtendBasis(const InnerProduct &inner, View basis, Index known, Matrix &coefficients)
 {
   const Index added = basis.cols - known;
-  if (known == 0) return TallQR(comm, basis, coefficients);
+  if (known == 0) return TallQR(inner, basis, coefficients);
   const View old = basis.Columns(0, known), w = basis.Columns(known, added);
+  if (!inner.euclidean()) {
+    Matrix last;
+    PetscCall(CholeskyQR(inner, basis, known, coefficients, last));
+    return MultiplyUpperRight(last, w);
+  }
+  MPI_Comm comm = inner.comm();
   Matrix first, first_r, second, second_r;
   PetscCall(Project(comm, old, w, first));
   PetscCall(TallQR(comm, w, first_r));

@@ -1,21 +1,23 @@
 // QR factorizations of tall distributed matrices, as in tall.hpp. The matrix has at least as many rows in all as columns. Q takes
 // its place and is orthonormal to rounding whatever its condition or rank; r is replicated, with a real diagonal >= 0.
+// With an inner product, Q^H B Q = I, and Q r equals the matrix in the norm of B. Each pass takes one block product with B: one or
+// two passes for a well-conditioned block, and up to six otherwise. A B that is not positive definite is an error on all ranks.
 #pragma once
 
-#include "dense/matrix.hpp"
+#include "dense/inner_product.hpp"
 
 namespace petscsketch {
 
 // Cholesky QR once or twice where that is provably accurate, and else Tsqr(). NaN or Inf is an error on all ranks.
-PetscErrorCode TallQR(MPI_Comm comm, View a, Matrix &r);
+PetscErrorCode TallQR(const InnerProduct &inner, View a, Matrix &r);
 
 // The leading rank singular triplets, whose left vectors take the place of the first columns of a. s has all a.cols values.
-PetscErrorCode TallSvd(MPI_Comm comm, View a, Index rank, Array<PetscReal> &s, Matrix &v);
+PetscErrorCode TallSvd(const InnerProduct &inner, View a, Index rank, Array<PetscReal> &s, Matrix &v);
 
 // Householder QR up a binary tree of the ranks. comm must be the communicator of a PETSc object.
 PetscErrorCode Tsqr(MPI_Comm comm, View a, Matrix &r);
 
 // Given known orthonormal columns at the front of basis, turns the rest, w, into further ones: w = basis * coefficients.
-PetscErrorCode ExtendBasis(MPI_Comm comm, View basis, Index known, Matrix &coefficients);
+PetscErrorCode ExtendBasis(const InnerProduct &inner, View basis, Index known, Matrix &coefficients);
 
 } // namespace petscsketch

@@ -35,6 +35,31 @@ struct Shares {
   }
 };
 
+// Each column is divided by its Euclidean norm, which keeps the sums in range.
+PetscErrorCode WeightedNorms(const InnerProduct &inner, ConstView a, Array<PetscReal> &norms)
+{
+  Matrix storage, squares;
+  ConstView image;
+  PetscCall(ColumnNorms(inner.comm(), a, norms));
+  PetscCall(inner.Image(a, storage, image));
+  PetscCall(squares.Allocate(a.cols, 1));
+  for (Index j = 0; j < a.cols; ++j) {
+    norms[j] = std::max(norms[j], std::numeric_limits<PetscReal>::min());
+    const PetscReal scale = 1 / norms[j];
+    double sum = 0;
+    for (Index i = 0; i < a.rows; ++i) sum += PetscRealPart(PetscConj(scale * a(i, j)) * (scale * image(i, j)));
+    squares(j, 0) = PetscReal(sum);
+  }
+  PetscCall(SumOverRanks(inner.comm(), squares));
+  for (Index j = 0; j < a.cols; ++j) {
+    const PetscReal square = PetscRealPart(squares(j, 0));
+    PetscCheck(!(square < 0), inner.comm(), PETSC_ERR_ARG_WRONG,
+               "The matrix of the inner product is not positive definite: x^H B x = %g for a unit vector x", double(square));
+    norms[j] = std::isfinite(square) && std::isfinite(norms[j]) ? norms[j] * std::sqrt(square) : std::numeric_limits<PetscReal>::infinity();
+  }
+  return PETSC_SUCCESS;
+}
+
 } // namespace
 
 PetscErrorCode SumOverRanks(MPI_Comm comm, View a)
@@ -80,22 +105,32 @@ PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values, I
   return Broadcast(comm, values);
 }
 
-PetscErrorCode InnerProducts(MPI_Comm comm, ConstView a, ConstView b, Matrix &c)
+PetscErrorCode InnerProducts(const InnerProduct &inner, ConstView a, ConstView b, Matrix &c)
 {
+  Matrix storage;
+  ConstView image;
+  PetscCall(inner.Image(b, storage, image));
   PetscCall(c.Allocate(a.cols, b.cols));
-  PetscCall(Gemm(1, Op::Adjoint, a, Op::None, b, 0, c));
-  return SumOverRanks(comm, c);
+  PetscCall(Gemm(1, Op::Adjoint, a, Op::None, image, 0, c));
+  return SumOverRanks(inner.comm(), c);
 }
 
-PetscErrorCode TallGram(MPI_Comm comm, ConstView a, Matrix &g)
+PetscErrorCode TallGram(const InnerProduct &inner, ConstView a, Matrix &g)
 {
+  if (!inner.euclidean()) {
+    PetscCall(InnerProducts(inner, a, a, g));
+    ZeroBelowDiagonal(g);
+    return PETSC_SUCCESS;
+  }
   PetscCall(g.AllocateZero(a.cols, a.cols));
   if (!a.Empty()) PetscCall(Gram(a, 1, g));
-  return SumOverRanks(comm, g);
+  return SumOverRanks(inner.comm(), g);
 }
 
-PetscErrorCode ColumnNorms(MPI_Comm comm, ConstView a, Array<PetscReal> &norms)
+PetscErrorCode ColumnNorms(const InnerProduct &inner, ConstView a, Array<PetscReal> &norms)
 {
+  if (!inner.euclidean()) return WeightedNorms(inner, a, norms);
+  MPI_Comm comm = inner.comm();
   int count = 0;
   Array<PetscReal> largest;
   PetscCall(Narrow(a.cols, count));

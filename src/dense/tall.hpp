@@ -2,7 +2,7 @@
 // Small matrices are replicated. All of these are collective.
 #pragma once
 
-#include "dense/matrix.hpp"
+#include "dense/inner_product.hpp"
 #include "sys/checks.hpp"
 
 namespace petscsketch {
@@ -35,14 +35,14 @@ PetscErrorCode OnRoot(MPI_Comm comm, Function function)
 PetscErrorCode SharedSvd(MPI_Comm comm, ConstView a, Matrix &u, Array<PetscReal> &s, Matrix &v);
 PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values, Index count);
 
-// c = a^H b
-PetscErrorCode InnerProducts(MPI_Comm comm, ConstView a, ConstView b, Matrix &c);
+// c = a^H B b. B is applied to b, so that should be the narrower one.
+PetscErrorCode InnerProducts(const InnerProduct &inner, ConstView a, ConstView b, Matrix &c);
 
-// The upper triangle of a^H a, with zeros below.
-PetscErrorCode TallGram(MPI_Comm comm, ConstView a, Matrix &g);
+// The upper triangle of a^H B a, with zeros below.
+PetscErrorCode TallGram(const InnerProduct &inner, ConstView a, Matrix &g);
 
-// Safe from overflow and underflow. A column with NaN or Inf has the norm Inf.
-PetscErrorCode ColumnNorms(MPI_Comm comm, ConstView a, Array<PetscReal> &norms);
+// Safe from overflow and underflow. A column with NaN or Inf has the norm Inf. A negative x^H B x is an error on all ranks.
+PetscErrorCode ColumnNorms(const InnerProduct &inner, ConstView a, Array<PetscReal> &norms);
 
 // An error on all ranks if any holds NaN or Inf; what names the matrix.
 PetscErrorCode CheckFinite(MPI_Comm comm, ConstView a, const char *what);

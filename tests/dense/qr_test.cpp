@@ -1,9 +1,13 @@
 #include "dense/access.hpp"
 #include "dense/qr.hpp"
+#include "dense/tall.hpp"
 #include "support/testing.hpp"
 
 using namespace test;
+using petscsketch::ConstView;
+using petscsketch::InnerProduct;
 using petscsketch::Matrix;
+using petscsketch::View;
 
 namespace {
 
@@ -34,6 +38,45 @@ std::vector<double> Falling(int count, double condition)
   return values;
 }
 
+// The inner product of B = c^H c with its sign, and the number of its products.
+struct Weight {
+  Dense b;
+  Layout layout;
+  int products = 0;
+
+  InnerProduct Inner()
+  {
+    return {PETSC_COMM_WORLD, [this](ConstView x, View bx) {
+              PetscInt first = 0;
+              const PetscInt own = LocalSize(b.rows, layout);
+              MPI_Scan(&own, &first, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD);
+              Dense whole(b.rows, PetscInt(x.cols));
+              const View all(whole.values.data(), whole.rows, whole.cols);
+              petscsketch::Copy(x, all.Rows(first - own, own));
+              OK(petscsketch::SumOverRanks(PETSC_COMM_WORLD, all));
+              const Dense image = b * whole;
+              petscsketch::Copy(ConstView(image.values.data(), image.rows, image.cols).Rows(first - own, own), bx);
+              ++products;
+              return PetscErrorCode(PETSC_SUCCESS);
+            }};
+  }
+};
+
+// A factor c of the mass matrix c^H c of a mesh whose elements shrink by the given ratio in all.
+Dense MassFactor(PetscInt n, double grading)
+{
+  Dense c = Identity(n, n);
+  for (PetscInt i = 1; i < n; ++i) c(i - 1, i) = PetscReal(0.25) * Random(1, 1, unsigned(i))(0, 0) / PetscReal(2);
+  return c * Diagonal(Falling(n, std::sqrt(grading)));
+}
+
+Dense Beside(Dense a, const Dense &b)
+{
+  a.cols += b.cols;
+  a.values.insert(a.values.end(), b.values.begin(), b.values.end());
+  return a;
+}
+
 } // namespace
 
 TEST(TallQR, IsOrthonormalAndBackwardStableAtAnyConditionRankAndScale)
@@ -45,7 +88,7 @@ TEST(TallQR, IsOrthonormalAndBackwardStableAtAnyConditionRankAndScale)
     inputs.push_back(Planted(300, 20, Falling(20, condition), 6));
   for (const Dense &a : inputs)
     for (const Layout layout : all_layouts)
-      for (const auto factor : {petscsketch::TallQR, petscsketch::Tsqr}) {
+      for (const auto factor : {+[](MPI_Comm comm, View block, Matrix &r) { return TallQR(comm, block, r); }, petscsketch::Tsqr}) {
         const auto [q, r] = Factored(a, layout, factor);
         EXPECT_LE(OrthogonalityError(q), 100 * eps);
         EXPECT_LE(RelativeError(q * r, a), 50 * eps);
@@ -61,13 +104,88 @@ TEST(ExtendBasis, FindsNewDirectionsEvenWhereTheBlockHasNone)
   for (const Dense &known : {Identity(30, 5), Orthonormalize(Random(30, 5, 1))})
     for (const Dense &w : {Random(30, 4, 2), Dense(30, 4), known * Random(5, 4, 3),
                            known * Random(5, 4, 3) + PetscReal(std::sqrt(eps)) * Planted(30, 4, {1}, 4), Random(30, 25, 5)}) {
-      Dense basis = known;
-      basis.cols += w.cols;
-      basis.values.insert(basis.values.end(), w.values.begin(), w.values.end());
+      const Dense basis = Beside(known, w);
       const auto [q, coefficients] =
-          Factored(basis, Layout::Uneven, [](MPI_Comm comm, petscsketch::View a, Matrix &r) { return ExtendBasis(comm, a, 5, r); });
+          Factored(basis, Layout::Uneven, [](MPI_Comm comm, View a, Matrix &r) { return ExtendBasis(comm, a, 5, r); });
       EXPECT_LE(OrthogonalityError(q), 100 * eps);
       EXPECT_LE(RelativeError(Columns(q, 0, 5), known), 50 * eps);
       EXPECT_LE(RelativeError(q * coefficients, w), 50 * eps);
     }
+}
+
+TEST(InnerProduct, QRIsOrthonormalAndBackwardStableInTheNormOfAGradedMassMatrix)
+{
+  const PetscReal huge = single_precision ? 1e20 : 1e250;
+  for (const double grading : {1.0, 1e8, single_precision ? 1e12 : 1e40}) {
+    const Dense c = MassFactor(40, grading), undo = Diagonal(Falling(40, 1 / std::sqrt(grading)));
+    std::vector<Dense> inputs{Dense(40, 6),
+                              Planted(40, 12, {1, 1}, 1),
+                              Random(40, 40, 2),
+                              Beside(Identity(40, 3), Identity(40, 5)),
+                              Identity(40, 2) * Random(2, 9, 3),
+                              huge * Random(40, 5, 4),
+                              (1 / huge) * Random(40, 5, 5)};
+    for (const double condition : {2.0, 1e4, 1e8, 1e12, 1e18}) {
+      inputs.push_back(Planted(40, 10, Falling(10, condition), 6));
+      inputs.push_back(undo * inputs.back());
+    }
+    for (const Dense &a : inputs)
+      for (const Layout layout : {Layout::Uneven, Layout::WithEmpty}) {
+        Weight weight{Adjoint(c) * c, layout};
+        const auto [q, r] = Factored(a, layout, [&](MPI_Comm, View block, Matrix &t) { return TallQR(weight.Inner(), block, t); });
+        EXPECT_LE(OrthogonalityError(c * q), 100 * eps);
+        EXPECT_LE(RelativeError(c * (q * r), c * a), 50 * eps);
+      }
+  }
+}
+
+TEST(InnerProduct, ABasisIsExtendedWithTwoProductsOrEvenWhereTheBlockAddsNothing)
+{
+  const Dense c = MassFactor(30, 1e6);
+  Weight weight{Adjoint(c) * c, Layout::Uneven};
+  const auto extend = [&](const Dense &known, const Dense &w) {
+    return Factored(Beside(known, w), weight.layout,
+                    [&](MPI_Comm, View basis, Matrix &r) { return ExtendBasis(weight.Inner(), basis, known.cols, r); });
+  };
+  for (const Dense &start : {Identity(30, 5), Random(30, 5, 1)}) {
+    const Dense known = extend(Dense(30, 0), start).first;
+    weight.products = 0;
+    extend(known, Random(30, 4, 2));
+    EXPECT_EQ(weight.products, 2);
+    for (const Dense &w : {Random(30, 4, 2), Dense(30, 4), known * Random(5, 4, 3),
+                           known * Random(5, 4, 3) + PetscReal(std::sqrt(eps)) * Planted(30, 4, {1}, 4), Random(30, 25, 5)}) {
+      const auto [q, coefficients] = extend(known, w);
+      EXPECT_LE(OrthogonalityError(c * q), 100 * eps);
+      EXPECT_EQ(Columns(q, 0, 5).values, known.values);
+      EXPECT_LE(RelativeError(c * (q * coefficients), c * w), 50 * eps);
+    }
+  }
+}
+
+TEST(InnerProduct, SingularValuesAndNormsAreThoseOfTheWeightedMatrix)
+{
+  const Dense c = MassFactor(30, 1e6), a = Random(30, 6, 1);
+  Weight weight{Adjoint(c) * c, Layout::WithEmpty};
+  petscsketch::Array<PetscReal> values, norms;
+  const Dense u = Factored(a, weight.layout, [&](MPI_Comm, View block, Matrix &v) {
+                    OK(ColumnNorms(weight.Inner(), block, norms));
+                    return TallSvd(weight.Inner(), block, 4, values, v);
+                  }).first;
+  const std::vector<double> expected = SingularValues(c * a);
+  EXPECT_LE(OrthogonalityError(c * Columns(u, 0, 4)), 100 * eps);
+  for (PetscInt j = 0; j < a.cols; ++j) {
+    EXPECT_NEAR(values[j], expected[size_t(j)], 50 * eps * expected[0]);
+    EXPECT_NEAR(norms[j], Norm(c * Columns(a, j, 1)), 50 * eps * expected[0]);
+  }
+}
+
+TEST(InnerProduct, AMatrixThatIsNotPositiveDefiniteIsAnError)
+{
+  for (const double last : {-1.0, -1e-5, 0.0}) {
+    Weight weight{Diagonal({1, 1, 1, 1, 1, last}), Layout::Uneven};
+    Factored(Random(6, 6, 1), weight.layout, [&](MPI_Comm, View block, Matrix &r) {
+      EXPECT_ERROR(TallQR(weight.Inner(), block, r), "not positive definite");
+      return PetscErrorCode(PETSC_SUCCESS);
+    });
+  }
 }

@@ -1,0 +1,14 @@
+// Cholesky QR in any inner product, repeated until the columns are orthonormal. Where the Gram matrix is singular to rounding it is
+// shifted (Fukaya, Kannan, Nakatsukasa, Yamamoto and Yanagisawa, arXiv:1809.11085), which still lowers the condition by about
+// 1 / sqrt(eps). Each row is only ever combined with itself, so the accuracy does not depend on how a graded B scales the rows.
+#pragma once
+
+#include "dense/inner_product.hpp"
+
+namespace petscsketch {
+
+// The first known columns of basis are orthonormal. Changes the others, w, so that w * last would be further orthonormal columns:
+// the caller does that product, or merges it with one of its own. With it done, the old w is basis * coefficients. Collective.
+PetscErrorCode CholeskyQR(const InnerProduct &inner, View basis, Index known, Matrix &coefficients, Matrix &last);
+
+} // namespace petscsketch
