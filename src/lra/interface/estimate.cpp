@@ -74,14 +74,17 @@ PetscErrorCode Probes::Draw(SketchSource &source, PetscLayout rows, PetscLayout 
   return CheckFinite(rows->comm, w, "The matrix");
 }
 
-PetscErrorCode ExactErrors(const Method &method, Operator &A, const Factors &factors, double resolution, ErrorCurve &curve)
+PetscErrorCode ExactErrors(const Method &method, Operator &A, const Approximation &result, double resolution, ErrorCurve &curve)
 {
+  const Factors &factors = result.factors;
   const bool trace = method.IsSemidefinite();
   const Index rank = factors.s.size();
   const double scale = factors.s[0] > 0 ? double(factors.s[0]) : 1;
   double total = -1;
   PetscCall(Allocate(curve, 0));
-  if (trace) {
+  if (result.trace >= 0) {
+    total = result.trace / scale;
+  } else if (trace) {
     PetscCall(ScaledTrace(A, scale, total));
   } else if (method.IsProjection()) {
     PetscReal norm = -1;

@@ -28,7 +28,7 @@ struct ErrorCurve {
 
 // From the norm or the trace of A, where those are at hand and resolve an error of the given size (0 for that of the whole
 // approximation). Else the curve is left empty.
-PetscErrorCode ExactErrors(const Method &method, Operator &A, const Factors &factors, double resolution, ErrorCurve &curve);
+PetscErrorCode ExactErrors(const Method &method, Operator &A, const Approximation &result, double resolution, ErrorCurve &curve);
 
 PetscErrorCode ProbedErrors(const Method &method, PetscLayout rows, PetscLayout cols, const Probes &probes, const Factors &factors,
                             ErrorCurve &curve);

@@ -13,20 +13,23 @@ class UserMethod : public Method {
 public:
   UserMethod(LRA lra, LRASolveFn *solve) : lra_(lra), solve_(solve) {}
 
-  PetscErrorCode Solve(Operator &A, SketchSource & /*source*/, Request &request, Factors &factors) override
+  PetscErrorCode Solve(Operator &A, SketchSource & /*source*/, const LraTask &task, Approximation &result) override
   {
+    Factors &factors = result.factors;
+    result.sketch_size = task.sketch_size;
+    result.power_its = task.power_its;
     MatHandle U, V;
     VecHandle S;
     ReadAccess values;
-    PetscCall(factors.u.AllocateZero(A.rows()->n, request.rank));
-    PetscCall(factors.v.AllocateZero(A.cols()->n, request.rank));
-    PetscCall(factors.s.Allocate(request.rank));
+    PetscCall(factors.u.AllocateZero(A.rows()->n, task.rank));
+    PetscCall(factors.v.AllocateZero(A.cols()->n, task.rank));
+    PetscCall(factors.s.Allocate(task.rank));
     PetscCall(WrapDense(A.rows(), factors.u, U.out()));
     PetscCall(WrapDense(A.cols(), factors.v, V.out()));
-    PetscCall(VecCreateSeq(PETSC_COMM_SELF, PetscInt(request.rank), S.out()));
+    PetscCall(VecCreateSeq(PETSC_COMM_SELF, PetscInt(task.rank), S.out()));
     PetscCall(solve_(lra_, A.mat(), U, S, V));
     PetscCall(values.Open(S));
-    for (Index i = 0; i < request.rank; ++i) factors.s[i] = PetscRealPart(values(i, 0));
+    for (Index i = 0; i < task.rank; ++i) factors.s[i] = PetscRealPart(values(i, 0));
     return PETSC_SUCCESS;
   }
 
@@ -58,7 +61,7 @@ PetscErrorCode ViewAscii(LRA lra, PetscViewer viewer)
 {
   Lra &self = *lra->data;
   const bool solved = self.reason != LRA_CONVERGED_ITERATING;
-  const Request &request = solved ? self.used : self.request;
+  const LraTask &request = solved ? self.used : self.request;
   const std::pair<const char *, Index> sizes[] = {{"rank", request.rank},
                                                   {"sketch size", self.stream ? self.stream->sketch_size : request.sketch_size},
                                                   {request.krylov ? "block Krylov iterations" : "power iterations", request.power_its}};

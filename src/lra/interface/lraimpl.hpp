@@ -14,7 +14,7 @@ struct Lra {
   // What the user has set.
   std::unique_ptr<Method> method;
   SketchSource source;
-  Request request;
+  LraTask request;
   PetscReal tolerance = 0;
   LRAMonitorFn *monitor = nullptr;
   void *monitor_context = nullptr;
@@ -27,7 +27,8 @@ struct Lra {
 
   // The result, which counts only while the reason is not LRA_CONVERGED_ITERATING.
   LRAConvergedReason reason = LRA_CONVERGED_ITERATING;
-  Request used;
+  LraTask used;
+  Array<PetscInt> pivots;
   Stamp solved_for;
   double noise = 0;
   double error = -1; // until it is estimated

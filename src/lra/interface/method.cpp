@@ -62,17 +62,16 @@ PetscErrorCode Sketches::CheckFinite(const char *what) const
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode OnePassMethod::Solve(Operator &A, SketchSource &source, Request &request, Factors &factors)
+PetscErrorCode OnePassMethod::Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result)
 {
-  if (request.sketch_size < 0) request.sketch_size = DefaultSketchSize(request.rank);
-  request.sketch_size = std::min<Index>({request.sketch_size, A.rows()->N, A.cols()->N});
-  request.power_its = 0;
+  const auto l = std::min<Index>({task.sketch_size < 0 ? DefaultSketchSize(task.rank) : task.sketch_size, A.rows()->N, A.cols()->N});
   Sketches sketches;
-  PetscCall(sketches.Draw(source, A.rows(), A.cols(), request.sketch_size, CoreSize(request.sketch_size)));
+  result.sketch_size = l;
+  PetscCall(sketches.Draw(source, A.rows(), A.cols(), l, CoreSize(l)));
   PetscCall(sketches.Compute(sketches, &A));
   PetscCall(sketches.CheckFinite("The matrix"));
   const EventScope event(Event::LRAFactor);
-  return Factor(sketches, sketches, request.rank, factors);
+  return Factor(sketches, sketches, task.rank, result.factors);
 }
 
 } // namespace petscsketch

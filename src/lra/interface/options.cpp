@@ -13,7 +13,7 @@ PetscErrorCode PrintProgress(LRA lra, PetscInt it, PetscInt sketch_size, PetscIn
                      sketch_size, rank, double(error));
 }
 
-PetscErrorCode SetSize(LRA lra, Index Request::*size, PetscInt value, PetscInt least, const char *what)
+PetscErrorCode SetSize(LRA lra, Index LraTask::*size, PetscInt value, PetscInt least, const char *what)
 {
   PetscCall(CheckLra(lra));
   PetscCall(CheckSameInteger(CommOf(lra), value, what));
@@ -33,7 +33,7 @@ PetscErrorCode Get(LRA lra, Value *value, Getter getter)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode GetSize(LRA lra, Index Request::*size, PetscInt *value)
+PetscErrorCode GetSize(LRA lra, Index LraTask::*size, PetscInt *value)
 {
   return Get(lra, value,
              [&](const Lra &self) { return PetscInt((self.reason == LRA_CONVERGED_ITERATING ? self.request : self.used).*size); });
@@ -128,32 +128,32 @@ PetscErrorCode LRAGetOperator(LRA lra, Mat *A)
 
 PetscErrorCode LRASetRank(LRA lra, PetscInt rank)
 {
-  return SetSize(lra, &Request::rank, rank, 1, "The rank");
+  return SetSize(lra, &LraTask::rank, rank, 1, "The rank");
 }
 
 PetscErrorCode LRAGetRank(LRA lra, PetscInt *rank)
 {
-  return GetSize(lra, &Request::rank, rank);
+  return GetSize(lra, &LraTask::rank, rank);
 }
 
 PetscErrorCode LRASetSketchSize(LRA lra, PetscInt size)
 {
-  return SetSize(lra, &Request::sketch_size, size, 1, "The sketch size");
+  return SetSize(lra, &LraTask::sketch_size, size, 1, "The sketch size");
 }
 
 PetscErrorCode LRAGetSketchSize(LRA lra, PetscInt *size)
 {
-  return GetSize(lra, &Request::sketch_size, size);
+  return GetSize(lra, &LraTask::sketch_size, size);
 }
 
 PetscErrorCode LRASetPowerIterations(LRA lra, PetscInt its)
 {
-  return SetSize(lra, &Request::power_its, its, 0, "The number of power iterations");
+  return SetSize(lra, &LraTask::power_its, its, 0, "The number of power iterations");
 }
 
 PetscErrorCode LRAGetPowerIterations(LRA lra, PetscInt *its)
 {
-  return GetSize(lra, &Request::power_its, its);
+  return GetSize(lra, &LraTask::power_its, its);
 }
 
 PetscErrorCode LRASetBlockKrylov(LRA lra, PetscBool krylov)

@@ -31,25 +31,28 @@ public:
   PetscLayout rows() const { return op_ ? op_->rows() : self_.stream->rows.get(); }
   PetscLayout cols() const { return op_ ? op_->cols() : self_.stream->cols.get(); }
 
-  PetscErrorCode Approximate(Request &request, Factors &factors)
+  PetscErrorCode Approximate(Index rank, Approximation &result)
   {
-    if (op_) return self_.method->Solve(*op_, self_.source, request, factors);
-    request.sketch_size = self_.stream->sketch_size;
-    request.power_its = 0;
-    return self_.stream->Factor(static_cast<OnePassMethod &>(*self_.method), request.rank, factors);
+    LraTask task = self_.request;
+    task.rank = rank;
+    task.tolerance = self_.tolerance;
+    if (op_) PetscCall(self_.method->Solve(*op_, self_.source, task, result));
+    else PetscCall(self_.stream->Factor(static_cast<OnePassMethod &>(*self_.method), rank, result.factors));
+    self_.used = {result.factors.s.size(), op_ ? result.sketch_size : self_.stream->sketch_size, result.power_its, task.krylov};
+    return PETSC_SUCCESS;
   }
 
   // Leaves the curve empty unless it comes without a pass over A.
-  PetscErrorCode CheapErrors(const Factors &factors, ErrorCurve &curve)
+  PetscErrorCode CheapErrors(const Approximation &result, ErrorCurve &curve)
   {
-    return op_ && self_.method->IsSemidefinite() ? ExactErrors(*self_.method, *op_, factors, 0, curve) : PetscErrorCode(PETSC_SUCCESS);
+    return op_ && self_.method->IsSemidefinite() ? ExactErrors(*self_.method, *op_, result, 0, curve) : PetscErrorCode(PETSC_SUCCESS);
   }
 
-  PetscErrorCode Errors(const Factors &factors, double resolution, ErrorCurve &curve)
+  PetscErrorCode Errors(const Approximation &result, double resolution, ErrorCurve &curve)
   {
     const EventScope event(Event::LRAEstimate);
-    if (op_) PetscCall(ExactErrors(*self_.method, *op_, factors, resolution, curve));
-    return curve.estimate.size() ? PetscErrorCode(PETSC_SUCCESS) : Probe(factors, curve);
+    if (op_) PetscCall(ExactErrors(*self_.method, *op_, result, resolution, curve));
+    return curve.estimate.size() ? PetscErrorCode(PETSC_SUCCESS) : Probe(result.factors, curve);
   }
 
   // The error at one rank of a curve.
@@ -86,43 +89,41 @@ PetscErrorCode Monitor(LRA lra, PetscInt it)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode SolveForRank(LRA lra, Problem &problem, Index limit, Factors &factors)
+PetscErrorCode SolveForRank(LRA lra, Problem &problem, Index limit, Approximation &result)
 {
   Lra &self = *lra->data;
   ErrorCurve curve;
-  self.used = self.request;
-  if (self.used.rank < 0) self.used.rank = std::min(default_rank, limit);
-  PetscCall(problem.Approximate(self.used, factors));
+  PetscCall(problem.Approximate(self.request.rank < 0 ? std::min(default_rank, limit) : self.request.rank, result));
   // An estimate is collective, and a monitor may be set on some ranks only.
   int monitored = self.monitor != nullptr;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &monitored, 1, MPI_INT, MPI_MAX, CommOf(lra)));
-  PetscCall(monitored ? problem.Errors(factors, 0, curve) : problem.CheapErrors(factors, curve));
+  PetscCall(monitored ? problem.Errors(result, 0, curve) : problem.CheapErrors(result, curve));
   if (curve.estimate.size()) self.error = curve.estimate[self.used.rank];
   return Monitor(lra, 1);
 }
 
 // The least rank whose error bound meets the tolerance.
-PetscErrorCode SolveForTolerance(LRA lra, Problem &problem, Index limit, Factors &factors, LRAConvergedReason &reason)
+PetscErrorCode SolveForTolerance(LRA lra, Problem &problem, Index limit, Approximation &result, LRAConvergedReason &reason)
 {
   Lra &self = *lra->data;
   const bool fixed_sketch = self.stream || self.request.sketch_size > 0;
   const Index largest = std::min(limit, self.request.rank > 0 ? self.request.rank : fixed_sketch ? limit : default_largest_rank);
-  Index rank = fixed_sketch ? largest : std::min(first_rank, largest);
+  const bool once = fixed_sketch || self.method->StopsByItself();
+  Index rank = once ? largest : std::min(first_rank, largest);
   reason = LRA_CONVERGED_ITERATING;
   for (PetscInt it = 1; reason == LRA_CONVERGED_ITERATING; ++it, rank = std::min(2 * rank, largest)) {
     ErrorCurve curve;
-    self.used = self.request;
-    self.used.rank = rank;
-    PetscCall(problem.Approximate(self.used, factors));
-    PetscCall(problem.Errors(factors, self.tolerance, curve));
+    PetscCall(problem.Approximate(rank, result));
+    rank = self.used.rank;
+    PetscCall(problem.Errors(result, self.tolerance, curve));
     const Index enough = std::find_if(curve.bound.begin() + 1, curve.bound.end(), [&](double bound) { return bound <= self.tolerance; }) -
                          curve.bound.begin();
-    const bool at_noise = curve.estimate[rank] <= std::max(100.0 * PETSC_MACHINE_EPSILON, 2 * factors.noise);
+    const bool at_noise = curve.estimate[rank] <= std::max(100.0 * PETSC_MACHINE_EPSILON, 2 * result.factors.noise);
     if (enough <= rank) reason = LRA_CONVERGED_TOL;
     else if (at_noise || rank == std::min(problem.rows()->N, problem.cols()->N)) reason = LRA_DIVERGED_PRECISION;
-    else if (rank == largest) reason = LRA_DIVERGED_RANK;
+    else if (once || rank == largest) reason = LRA_DIVERGED_RANK;
     self.used.rank = std::min(enough, rank);
-    PetscCall(problem.ErrorAt(self.used.rank, factors, curve, self.error));
+    PetscCall(problem.ErrorAt(self.used.rank, result.factors, curve, self.error));
     PetscCall(Monitor(lra, it));
   }
   return PETSC_SUCCESS;
@@ -188,7 +189,7 @@ PetscErrorCode Solve(LRA lra)
   const EventScope event(Event::LRASolve);
   Lra &self = *lra->data;
   Problem problem(lra);
-  Factors factors;
+  Approximation result;
   LRAConvergedReason reason = LRA_CONVERGED_RANK;
   self.reason = LRA_CONVERGED_ITERATING;
   self.error = -1;
@@ -201,8 +202,9 @@ PetscErrorCode Solve(LRA lra)
   Index limit = std::min(problem.rows()->N, problem.cols()->N);
   if (self.request.sketch_size > 0) limit = std::min(limit, self.request.sketch_size);
   if (self.stream) limit = std::min(limit, self.stream->sketch_size);
-  PetscCall(self.tolerance > 0 ? SolveForTolerance(lra, problem, limit, factors, reason) : SolveForRank(lra, problem, limit, factors));
-  PetscCall(PublishFactors(self, problem, factors));
+  PetscCall(self.tolerance > 0 ? SolveForTolerance(lra, problem, limit, result, reason) : SolveForRank(lra, problem, limit, result));
+  PetscCall(PublishFactors(self, problem, result.factors));
+  self.pivots = std::move(result.pivots);
   self.solved_for = StampOf(AsObject(self.A.get()));
   self.reason = reason;
   return PETSC_SUCCESS;
@@ -282,11 +284,11 @@ PetscErrorCode LRAEstimateError(LRA lra, PetscReal *error)
                      "The matrix has changed since LRASolve(); solve again"));
   if (self.error < 0) {
     Problem problem(lra);
-    Factors factors;
+    Approximation result;
     ErrorCurve curve;
     PetscCall(problem.Open());
-    PetscCall(ReadFactors(self, factors));
-    PetscCall(problem.Errors(factors, 0, curve));
+    PetscCall(ReadFactors(self, result.factors));
+    PetscCall(problem.Errors(result, 0, curve));
     self.error = curve.estimate[self.used.rank];
   }
   *error = PetscReal(self.error);
