@@ -7,6 +7,7 @@
 #include <petscsketchksp.h>
 #include <petscsketchlra.h>
 #include <petscsketchmat.h>
+#include <petscsketchpc.h>
 #include <petscsketchslepc.h>
 #include <petscsketchsys.h>
 

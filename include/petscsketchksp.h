@@ -5,10 +5,10 @@
 
 #include <petscksp.h>
 #include <petscsketchmat.h>
+#include <petscsketchpc.h>
 
 #define KSPSKETCHLS "sketchls" /* min |A x - b|^2 + damping^2 |x|^2 for a tall A */
 #define PCSKETCHQR "sketchqr"  /* for KSPLSQR and KSPCGLS on a tall A */
-#define PCNYSTROM "nystrom"    /* for KSPCG on K + shift I, with K positive semidefinite */
 
 typedef enum {
   KSP_SKETCHLS_PRECONDITION, /* iterate to the accuracy of a direct solver; the default */
@@ -38,17 +38,5 @@ PETSCSKETCH_EXTERN PetscErrorCode PCSketchQRSetSketchSize(PC pc, PetscInt size);
 PETSCSKETCH_EXTERN PetscErrorCode PCSketchQRGetSketchSize(PC pc, PetscInt *size);
 PETSCSKETCH_EXTERN PetscErrorCode PCSketchQRGetSketch(PC pc, Mat *S);
 PETSCSKETCH_EXTERN PetscErrorCode PCSketchQRGetRank(PC pc, PetscInt *rank);
-
-/* -pc_nystrom_rank: positive, or PETSC_DECIDE. After set-up the getter gives the rank in use. */
-PETSCSKETCH_EXTERN PetscErrorCode PCNystromSetRank(PC pc, PetscInt rank);
-PETSCSKETCH_EXTERN PetscErrorCode PCNystromGetRank(PC pc, PetscInt *rank);
-
-/* -pc_nystrom_shift: the multiple of the identity that the system's matrix already contains, 0 by default. It never changes the
-   system; knowing it makes the preconditioner better. */
-PETSCSKETCH_EXTERN PetscErrorCode PCNystromSetShift(PC pc, PetscReal shift);
-PETSCSKETCH_EXTERN PetscErrorCode PCNystromGetShift(PC pc, PetscReal *shift);
-
-/* -pc_sketch_mat_*, as above. */
-PETSCSKETCH_EXTERN PetscErrorCode PCNystromGetSketch(PC pc, Mat *S);
 
 #endif

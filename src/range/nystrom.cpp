@@ -12,15 +12,13 @@ namespace {
 
 constexpr double eps = PETSC_MACHINE_EPSILON;
 
-// Ω Y, restricted to some of the rows of Ω, is c^H c.
+// The means to turn Y into Z with Z Z^H = Y (Ω Y)^+ Y^H. With an order, Z = Y(:, order) c^-1 for a triangular c; without, Z = Y c.
 struct Core {
   Matrix c;
   Array<Index> order;
-  // Relative to the largest entry of Ω Y: its distance from its adjoint, and what the factorization leaves of it.
-  struct {
-    double asymmetry = 0;
-    double remainder = 0;
-  } defect;
+  Defects defects;
+  // What was left out of Ω Y as noise, relative to its trace.
+  double noise = 0;
 };
 
 // Factors g as far as its pivots exceed the tolerance, and gives the largest entry of the Schur complement that is left.
@@ -41,24 +39,72 @@ PetscErrorCode FactorDownTo(ConstView g, double tolerance, Core &core, double &r
   return PETSC_SUCCESS;
 }
 
-// Pivots that are mere noise would blow the noise up, so the tolerance rises until it is above the remainder. A matrix that was
-// rounded to single precision is a common cause. g is overwritten.
+// g becomes its Hermitian part, and skew the rest.
+PetscErrorCode SplitOffSkewPart(View g, Matrix &skew)
+{
+  PetscCall(skew.Allocate(g.rows, g.cols));
+  CopyAdjoint(g, skew);
+  Scale(skew, PetscReal(-0.5));
+  Add(PetscReal(0.5), g, skew);
+  Add(-1, skew, g);
+  return PETSC_SUCCESS;
+}
+
+// a is overwritten.
+PetscErrorCode SpectralNorm(View a, double &norm)
+{
+  const PetscReal largest = MaxAbs(a);
+  Matrix gram;
+  Array<PetscReal> squares;
+  norm = largest;
+  if (largest < std::numeric_limits<PetscReal>::min()) return PETSC_SUCCESS;
+  Scale(a, 1 / largest);
+  PetscCall(gram.AllocateZero(a.cols, a.cols));
+  PetscCall(Gram(a, 0, gram));
+  PetscCall(HermitianEigen(gram, squares, 0));
+  norm *= std::sqrt(squares[0]);
+  return PETSC_SUCCESS;
+}
+
+// For a core with more than rounding errors. Its negative eigenvalues and its skew part show the size of the noise. Directions of
+// about that size are dropped, since dividing by them would blow the noise up. g and skew are overwritten.
+PetscErrorCode FactorNoisyCore(View g, View skew, Core &core)
+{
+  Array<PetscReal> values;
+  Defects &defects = core.defects;
+  PetscCall(SpectralNorm(skew, defects.asymmetry));
+  PetscCall(HermitianEigen(g, values, g.cols));
+  defects.indefiniteness = std::max<double>(0, -values[g.cols - 1]);
+  const double cutoff = std::max({1.5 * defects.indefiniteness, 1.5 * defects.asymmetry, 4 * eps * values[0]});
+  Index kept = 0;
+  double dropped = defects.asymmetry, total = dropped;
+  for (PetscReal &value : values) {
+    total += std::abs(value);
+    if (value > cutoff) values[kept++] = 1 / std::sqrt(value);
+    else dropped += std::abs(value);
+  }
+  core.noise = dropped / total;
+  PetscCall(core.c.Assign(g.Columns(0, kept)));
+  ScaleColumns(core.c, values.data());
+  return core.order.Allocate(0);
+}
+
+// Cholesky with pivoting is several times cheaper than eigenvectors, and serves if it leaves only rounding errors. g is overwritten.
 PetscErrorCode FactorOnRoot(View g, Core &core)
 {
-  const double largest = MaxAbs(g), scale = largest > 0 ? largest : 1;
-  for (Index j = 0; j < g.cols; ++j)
-    for (Index i = 0; i <= j; ++i) {
-      core.defect.asymmetry = std::max(core.defect.asymmetry, PetscAbsScalar(g(i, j) - PetscConj(g(j, i))) / scale);
-      g(i, j) = g(i, j) / PetscReal(2) + PetscConj(g(j, i)) / PetscReal(2);
-      g(j, i) = PetscConj(g(i, j));
-    }
-  const double floor = 4 * std::sqrt(double(g.rows)) * eps;
-  for (double tolerance = floor;; tolerance *= 8) {
+  Matrix skew;
+  const double largest = MaxAbs(g), scale = largest > 0 ? largest : 1, floor = 4 * std::sqrt(double(g.rows)) * eps;
+  PetscCall(SplitOffSkewPart(g, skew));
+  for (Index i = 0; i < g.rows; ++i) core.defects.trace += PetscRealPart(g(i, i));
+  const double asymmetry = MaxAbs(skew) / scale;
+  for (const double tolerance : {floor, 8 * floor, 64 * floor}) {
     double remainder = 0;
+    if (tolerance < asymmetry) continue;
     PetscCall(FactorDownTo(g, tolerance * scale, core, remainder));
-    core.defect.remainder = tolerance > floor ? std::max(tolerance, remainder / scale) : 0;
-    if (remainder <= 2 * tolerance * scale || tolerance > std::cbrt(eps)) return PETSC_SUCCESS;
+    core.noise = tolerance > floor ? std::max(tolerance, remainder / scale) : 0;
+    if (remainder <= 2 * tolerance * scale) return PETSC_SUCCESS;
   }
+  return FactorNoisyCore(g, skew, core);
 }
 
 PetscErrorCode FactorCore(Sketch &omega, PetscLayout rows, ConstView y, Core &core)
@@ -68,22 +114,20 @@ PetscErrorCode FactorCore(Sketch &omega, PetscLayout rows, ConstView y, Core &co
   PetscCall(SketchTall(omega, rows, y, g));
   PetscCall(CheckFinite(comm, g, "The matrix"));
   PetscCall(OnRoot(comm, [&] { return FactorOnRoot(g, core); }));
-  PetscCall(BroadcastBytes(comm, &core.defect, sizeof(core.defect)));
-  PetscCheck(core.defect.asymmetry <= std::sqrt(eps), comm, PETSC_ERR_ARG_WRONG,
-             "The matrix is not Hermitian: its sketch differs from its adjoint by %.1e, relatively. nystrom needs a positive semidefinite "
-             "matrix; use rsvd or an SVD solver",
-             core.defect.asymmetry);
-  PetscCheck(core.defect.remainder <= std::cbrt(eps), comm, PETSC_ERR_ARG_WRONG,
-             "The matrix is indefinite: the Cholesky factorization of its sketch leaves %.1e, relatively. nystrom needs a positive "
-             "semidefinite matrix; use rsvd or another eigensolver",
-             core.defect.remainder);
+  PetscCall(BroadcastBytes(comm, &core.defects, sizeof(core.defects)));
+  PetscCall(BroadcastBytes(comm, &core.noise, sizeof(core.noise)));
   PetscCall(Broadcast(comm, core.c));
   return Broadcast(comm, core.order);
 }
 
-// z = y(:, order) c^-1, so that the approximation is z z^H.
+// Z takes the place of Y.
 PetscErrorCode WhitenInPlace(const Core &core, Matrix &y)
 {
+  if (core.order.size() == 0) {
+    PetscCall(MultiplyInPlace(y, core.c));
+    y.KeepColumns(core.c.cols);
+    return PETSC_SUCCESS;
+  }
   for (Index j = 0; j < core.c.cols; ++j) {
     // An earlier swap may have moved the column on.
     Index from = core.order[j];
@@ -94,35 +138,50 @@ PetscErrorCode WhitenInPlace(const Core &core, Matrix &y)
   return SolveUpperRight(core.c, y);
 }
 
-// The leading directions come from z^H z, which resolves eigenvalues down to eps times the largest, as the method itself does. Only
-// those are formed, and their own SVD makes them orthonormal. Zero columns stand in for the eigenvalues that are missing.
-PetscErrorCode LeadingEigenpairs(MPI_Comm comm, ConstView z, Index rank, Factors &factors)
+// Gives the whole pages of an array back to the system, and leaves its contents undefined.
+void DiscardPages(View unused)
 {
-  Matrix directions, leading, unused;
-  Array<PetscReal> values;
-  PetscCall(leading.AllocateZero(z.rows, rank));
-  if (z.cols <= rank) {
-    Copy(z, leading);
-  } else {
-    PetscCall(TallGram(comm, z, directions));
-    PetscCall(CheckFinite(comm, directions, "The matrix"));
-    PetscCall(SharedEigen(comm, directions, values, rank));
-    PetscCall(Multiply(z, directions, leading));
-  }
-  PetscCall(TruncatedSvd(comm, leading, rank, factors, unused));
-  for (PetscReal &value : factors.s) value *= value;
-  return PETSC_SUCCESS;
+  const auto bytes = size_t(unused.rows * unused.cols) * sizeof(PetscScalar);
+  const size_t skipped = -reinterpret_cast<std::uintptr_t>(unused.data) % huge_page;
+  if (bytes > skipped)
+    (void)madvise(reinterpret_cast<char *>(unused.data) + skipped, (bytes - skipped) / huge_page * huge_page, MADV_DONTNEED);
 }
 
 } // namespace
 
-PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Index rank, Factors &factors)
+// The leading directions come from z^H z, which resolves eigenvalues down to eps times the largest, as the method itself does. Only
+// those are formed, and their own SVD makes them orthonormal.
+PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, Matrix &z, Index rank, Factors &factors)
+{
+  Matrix directions, unused;
+  Array<PetscReal> values;
+  if (z.cols < rank) {
+    Matrix padded;
+    PetscCall(padded.AllocateZero(z.rows, rank));
+    Copy(z, padded);
+    z = std::move(padded);
+  } else if (z.cols > rank) {
+    PetscCall(TallGram(comm, z, directions));
+    PetscCall(CheckFinite(comm, directions, "The matrix"));
+    PetscCall(SharedEigen(comm, directions, values, rank));
+    PetscCall(MultiplyInPlace(z, directions));
+    // The callers copy the result to storage of its own size, which must not add to the peak.
+    DiscardPages(z.Columns(rank, z.cols - rank));
+    z.KeepColumns(rank);
+  }
+  PetscCall(TruncatedSvd(comm, z, rank, factors, unused));
+  for (PetscReal &value : factors.s) value *= value;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Index rank, Factors &factors, const NystromDemand &demand)
 {
   Core core;
   PetscCall(FactorCore(omega, rows, y, core));
   PetscCall(WhitenInPlace(core, y));
-  factors.noise = core.defect.remainder;
-  return LeadingEigenpairs(rows->comm, y, rank, factors);
+  PetscCall(OuterProductEigenpairs(rows->comm, y, rank, factors));
+  factors.noise = core.noise;
+  return CheckDefects(rows->comm, core.defects, factors.s, demand);
 }
 
 } // namespace petscsketch

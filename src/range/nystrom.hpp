@@ -1,13 +1,19 @@
 // The Nyström approximation Y (Ω Y)^+ Y^H of a positive semidefinite matrix, from Y = A Ω^T (Algorithm 2 of arXiv:2210.11295, with
-// U computed from Z). A singular core is met by a Cholesky factorization with pivoting that stops at the level of the noise.
+// U computed from Z). The core Ω Y is inverted only down to the level of its noise.
 #pragma once
 
-#include "range/factors.hpp"
+#include "range/defects.hpp"
 #include "sketch/sketch.hpp"
 
 namespace petscsketch {
 
-// The leading rank eigenpairs of the approximation, from y = A Ω^T with the given row layout. y is overwritten.
-PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Index rank, Factors &factors);
+// The leading rank eigenpairs of the approximation, from y = A Ω^T with the given row layout. y is overwritten. An error if the
+// core shows defects that are too large for the demand.
+PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Index rank, Factors &factors,
+                                 const NystromDemand &demand = {});
+
+// The leading rank eigenpairs of z z^H for a tall block z, whose storage goes to the factors. Zero values, with orthonormal vectors,
+// stand in for those that z lacks.
+PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, Matrix &z, Index rank, Factors &factors);
 
 } // namespace petscsketch

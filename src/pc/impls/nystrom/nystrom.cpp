@@ -1,16 +1,17 @@
 // The Nyström preconditioner of Frangella, Tropp and Udell, arXiv:2110.02820. With K ≈ U diag(λ) U^H and d = λ + μ, the inverse of
 // K + μ I is taken to be U diag(1 / d) U^H + (I - U U^H) / min(d).
-#include "dense/access.hpp"
+#include "range/nystrom.hpp"
 #include "dense/blas.hpp"
 #include "dense/tall.hpp"
-#include "mat/interface/sketchmat.hpp"
+#include "dense/window.hpp"
+#include "kernels/random.hpp"
 #include "mat/interface/source.hpp"
+#include "operator/operator.hpp"
 #include "pc/types.hpp"
 #include "sys/context.hpp"
 
 #include <petsc/private/pcimpl.h>
-#include <petscsketchksp.h>
-#include <petscsketchlra.h>
+#include <petscsketchpc.h>
 
 #include <algorithm>
 #include <cmath>
@@ -28,140 +29,179 @@ struct Nystrom {
   PetscInt rank = PETSC_DECIDE;
   PetscReal shift = 0;
 
-  // The inverse is (I + U diag(weights) U^H) / base. It is stale without U, or if the source has another stamp.
-  MatHandle U;
+  // The inverse is (I + u diag(weights) u^H) / base. It is stale unless built, or if the source has another stamp.
+  bool built = false;
+  Matrix u;
   Array<PetscReal> weights;
   PetscReal base = 1;
   Stamp stamp;
+  // A vector of signs, and its product with Pmat at set-up.
+  VecHandle probe;
+  VecHandle image;
 };
+
+// No defect of the matrix can make the preconditioner indefinite, so only a gross one is refused.
+constexpr NystromDemand rough{-1, 0.05};
 
 Nystrom &ContextOf(PC pc)
 {
   return *static_cast<Nystrom *>(pc->data);
 }
 
-// Gives the LRA the type, options and seed of the PC's sketch.
-PetscErrorCode CopySketch(SketchSource &source, LRA lra)
+PetscErrorCode TakeProbe(Mat P, Nystrom &context)
 {
-  std::unique_ptr<Sketch> sketch;
-  Mat S = nullptr;
-  SketchMat *context = nullptr;
-  PetscCall(source.Draw(1, 2, 0, sketch));
-  PetscCall(LRAGetSketch(lra, &S));
-  PetscCall(MatSetType(S, sketch->Type()));
-  PetscCall(MatSketchSetSeed(S, PetscInt64(sketch->seed())));
-  PetscCall(GetSketchMat(S, context));
-  return sketch->Clone(context->sketch);
+  const RandomStream signs(0, Purpose::Phase);
+  WriteAccess entries;
+  PetscCall(MatCreateVecs(P, context.probe.out(), context.image.out()));
+  PetscCall(entries.Open(context.probe));
+  for (Index i = 0; i < entries.rows; ++i) entries(i, 0) = signs.Bit(RowLayout(P)->rstart + i) ? 1 : -1;
+  entries.Close();
+  return MatMult(P, context.probe, context.image);
+}
+
+// The largest entry of (A - shift I - P) probe, where P is Pmat as it was at set-up.
+PetscErrorCode Departure(const Nystrom &context, Mat A, PetscReal shift, PetscReal &departure)
+{
+  VecHandle difference;
+  PetscCall(VecDuplicate(context.image, difference.out()));
+  PetscCall(MatMult(A, context.probe, difference));
+  PetscCall(VecAXPBYPCZ(difference, -1, -shift, 1, context.image, context.probe));
+  return VecNorm(difference, NORM_INFINITY, &departure);
 }
 
 // Whether Pmat is K itself, beside the Amat K + shift I.
-PetscErrorCode LacksShift(PC pc, PetscReal shift, bool &lacks)
+PetscErrorCode LacksShift(PC pc, bool &lacks)
 {
-  lacks = false;
-  if (pc->mat == pc->pmat) return PETSC_SUCCESS;
-  VecHandle ones, difference, product;
-  PetscReal norm = 0;
-  PetscCall(MatCreateVecs(pc->pmat, ones.out(), product.out()));
-  PetscCall(VecDuplicate(product, difference.out()));
-  PetscCall(VecSet(ones, 1));
-  PetscCall(MatMult(pc->mat, ones, difference));
-  PetscCall(MatMult(pc->pmat, ones, product));
-  PetscCall(VecAXPBYPCZ(difference, -1, -shift, 1, product, ones));
-  PetscCall(VecNorm(difference, NORM_INFINITY, &norm));
-  lacks = norm < shift / 2;
+  const Nystrom &context = ContextOf(pc);
+  PetscReal departure = context.shift;
+  if (pc->mat != pc->pmat && context.shift > 0) PetscCall(Departure(context, pc->mat, context.shift, departure));
+  lacks = departure < context.shift / 2;
   return PETSC_SUCCESS;
 }
 
-// Approximates Pmat - (a multiple of I), and gives what must be added to its eigenvalues for those of the system. The identity in
-// Pmat is a flat tail that blurs the sketch. A hundredth of it stays, so that rounding cannot make the rest indefinite.
-PetscErrorCode Approximate(PC pc, LRA lra, PetscReal &added)
+// The eigenpairs of P - removed I, from the sketch P Ω^T - removed Ω^T.
+PetscErrorCode ApproximateBySketch(Operator &P, SketchSource &source, PetscReal removed, Index rank, Index size, Factors &factors)
 {
-  const PetscReal shift = ContextOf(pc).shift;
-  bool lacks = false;
-  if (shift > 0) PetscCall(LacksShift(pc, shift, lacks));
-  added = lacks ? shift : PetscReal(0.99) * shift;
-  PetscCall(LRASetOperator(lra, pc->pmat));
-  if (shift > 0 && !lacks) {
-    PetscLayout rows = RowLayout(pc->pmat);
-    MatHandle identity;
-    PetscCall(MatCreateConstantDiagonal(CommOf(pc), rows->n, rows->n, rows->N, rows->N, 1, identity.out()));
-    PetscCall(MatAssemblyBegin(identity, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(identity, MAT_FINAL_ASSEMBLY));
-    PetscCall(LRAUpdate(lra, 1, -added, identity));
+  std::unique_ptr<Sketch> omega;
+  Matrix y, entries, panel;
+  PetscCall(source.Draw(size, P.rows()->N, range_role, omega));
+  PetscCall(y.Allocate(P.rows()->n, size));
+  PetscCall(P.SketchRight(*omega, y));
+  for (Index i = 0, step = PanelColumns(size); i < y.rows && removed > 0; i += step) {
+    PetscCall(entries.Allocate(size, std::min(step, y.rows - i)));
+    PetscCall(panel.Allocate(entries.cols, size));
+    PetscCall(omega->Entries(0, P.rows()->rstart + i, entries));
+    CopyTransposed(entries, panel);
+    Add(-removed, panel, y.Rows(i, panel.rows));
   }
-  return LRASolve(lra);
+  return NystromEigenpairs(*omega, P.rows(), y, rank, factors, rough);
 }
 
 // Eigenvalues near the rounding errors of the largest get no weight, since the inverse would not stay definite.
-PetscErrorCode SetWeights(Nystrom &context, Vec eigenvalues, PetscReal added)
+PetscErrorCode SetWeights(Nystrom &context, const Array<PetscReal> &values, PetscReal added)
 {
-  ReadAccess values;
-  PetscCall(values.Open(eigenvalues));
-  PetscCall(context.weights.Allocate(values.rows));
-  const auto value = [&](Index i) { return PetscRealPart(values(i, 0)) + added; };
+  PetscCall(context.weights.Allocate(values.size()));
+  const auto value = [&](Index i) { return values[i] + added; };
   Index kept = 0;
-  while (kept < values.rows && value(kept) > 100 * PETSC_MACHINE_EPSILON * value(0)) ++kept;
+  while (kept < values.size() && value(kept) > 100 * PETSC_MACHINE_EPSILON * value(0)) ++kept;
   context.base = kept ? value(kept - 1) : 1;
-  for (Index i = 0; i < values.rows; ++i) context.weights[i] = i < kept ? context.base / value(i) - 1 : 0;
+  for (Index i = 0; i < values.size(); ++i) context.weights[i] = i < kept ? context.base / value(i) - 1 : 0;
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode SetUp(PC pc)
+// The identity in Pmat is a flat tail that blurs the approximation, so it is taken out. A hundredth of it stays, so that rounding
+// cannot make the rest indefinite.
+PetscErrorCode Build(PC pc, Index rank)
 {
   Nystrom &context = ContextOf(pc);
-  context.U.reset();
+  std::unique_ptr<Operator> P;
+  Factors factors;
+  bool lacks = false;
+  PetscCall(LacksShift(pc, lacks));
+  const PetscReal removed = lacks ? 0 : PetscReal(0.99) * context.shift;
+  PetscCall(CreateOperator(pc->pmat, P));
+  const Index size = std::min<Index>(P->rows()->N, rank + rank / 2 + 16);
+  PetscCall(ApproximateBySketch(*P, context.source, removed, rank, size, factors));
+  PetscCall(context.u.Assign(factors.u));
+  return SetWeights(context, factors.s, lacks ? context.shift : removed);
+}
+
+PetscErrorCode PCReset_Nystrom(PC pc)
+{
+  Nystrom &context = ContextOf(pc);
+  context.built = false;
+  context.u = Matrix();
+  context.probe.reset();
+  context.image.reset();
+  return context.weights.Allocate(0);
+}
+
+PetscErrorCode PCSetUp_Nystrom(PC pc)
+{
+  Nystrom &context = ContextOf(pc);
+  PetscCall(PCReset_Nystrom(pc));
   PetscCall(CheckAssembled(pc->pmat, "The matrix"));
   PetscCall(CheckSameLayout(CommOf(pc), RowLayout(pc->pmat), "rows of the matrix", ColumnLayout(pc->pmat), "columns"));
   const PetscInt n = RowLayout(pc->pmat)->N, rank = context.rank > 0 ? context.rank : std::min(n, std::clamp<PetscInt>(n / 16, 50, 500));
-  PetscCheck(rank <= n, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE,
+  // Block Jacobi gives a rank without rows an empty block, with the options of the others.
+  PetscCheck(rank <= n || n == 0, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE,
              "The rank %" PetscInt_FMT " exceeds the size %" PetscInt_FMT " of the matrix; lower -pc_nystrom_rank", rank, n);
-  Handle<LRA, LRADestroy> lra;
-  PetscReal added = 0;
-  Mat U = nullptr;
-  Vec eigenvalues = nullptr;
   PetscCall(context.source.Prepare(pc->pmat));
-  PetscCall(LRACreate(CommOf(pc), lra.out()));
-  PetscCall(LRASetType(lra, LRANYSTROM));
-  PetscCall(LRASetRank(lra, rank));
-  PetscCall(LRASetSketchSize(lra, rank + std::min(n - rank, rank / 2 + 16)));
-  PetscCall(CopySketch(context.source, lra));
-  PetscCall(Approximate(pc, lra, added));
-  PetscCall(LRAGetFactors(lra, &U, &eigenvalues, nullptr));
-  PetscCall(SetWeights(context, eigenvalues, added));
+  if (n > 0) {
+    PetscCall(TakeProbe(pc->pmat, context));
+    PetscCall(Build(pc, rank));
+  }
   context.stamp = context.source.GetStamp();
-  return context.U.Share(U);
+  context.built = true;
+  return PETSC_SUCCESS;
 }
 
-PetscErrorCode Apply(PC pc, Vec x, Vec y)
+// PETSc sets a PC up again when the state of Pmat rises. A change to a part of a nest or a composite, to a column of a parallel dense
+// matrix or to the data behind a shell leaves that state alone, but shows in a product.
+PetscErrorCode PCPreSolve_Nystrom(PC pc, KSP /*ksp*/, Vec /*b*/, Vec /*x*/)
 {
   Nystrom &context = ContextOf(pc);
-  if (!context.U || context.stamp != context.source.GetStamp()) PetscCall(SetUp(pc));
-  ReadAccess u, in;
+  PetscBool tracked = PETSC_FALSE;
+  PetscReal departure = 0, size = 0;
+  PetscCall(PetscObjectTypeCompareAny(AsObject(pc->pmat), &tracked, MATSEQDENSE, MATSEQAIJ, MATMPIAIJ, ""));
+  if (tracked || !context.built || !context.probe || pc->reusepreconditioner) return PETSC_SUCCESS;
+  PetscCall(Departure(context, pc->pmat, 0, departure));
+  PetscCall(VecNorm(context.image, NORM_INFINITY, &size));
+  // A change well below the least eigenvalue that is kept does not affect the iteration.
+  if (departure <= context.base / 100 + 100 * PETSC_MACHINE_EPSILON * size) return PETSC_SUCCESS;
+  PetscCall(PetscInfo(pc, "The matrix has changed although its state has not; setting up again\n"));
+  return PCSetUp_Nystrom(pc);
+}
+
+PetscErrorCode PCApply_Nystrom(PC pc, Vec x, Vec y)
+{
+  Nystrom &context = ContextOf(pc);
+  if (!context.built || context.stamp != context.source.GetStamp()) PetscCall(PCSetUp_Nystrom(pc));
+  ReadAccess in;
   WriteAccess out;
   Matrix coefficients;
-  PetscCall(u.Open(context.U));
   PetscCall(in.Open(x));
   PetscCall(out.Open(y));
-  PetscCall(InnerProducts(CommOf(pc), u, in, coefficients));
-  for (Index i = 0; i < u.cols; ++i) coefficients(i, 0) *= context.weights[i];
+  PetscCall(InnerProducts(CommOf(pc), context.u, in, coefficients));
+  for (Index i = 0; i < coefficients.rows; ++i) coefficients(i, 0) *= context.weights[i];
   Copy(in, out);
-  PetscCall(Gemm(1, Op::None, u, Op::None, coefficients, 1, out));
+  PetscCall(Gemm(1, Op::None, context.u, Op::None, coefficients, 1, out));
   Scale(out, 1 / context.base);
   return PETSC_SUCCESS;
 }
 
 // The transpose of a Hermitian matrix is its conjugate.
-PetscErrorCode ApplyTranspose(PC pc, Vec x, Vec y)
+PetscErrorCode PCApplyTranspose_Nystrom(PC pc, Vec x, Vec y)
 {
   VecHandle conjugated;
   PetscCall(VecDuplicate(x, conjugated.out()));
   PetscCall(VecCopy(x, conjugated));
   PetscCall(VecConjugate(conjugated));
-  PetscCall(Apply(pc, conjugated, y));
+  PetscCall(PCApply_Nystrom(pc, conjugated, y));
   return VecConjugate(y);
 }
 
-PetscErrorCode SetFromOptions(PC pc, OptionItems PetscOptionsObject)
+PetscErrorCode PCSetFromOptions_Nystrom(PC pc, OptionItems PetscOptionsObject)
 {
   Nystrom &context = ContextOf(pc);
   PetscInt rank = context.rank;
@@ -175,24 +215,18 @@ PetscErrorCode SetFromOptions(PC pc, OptionItems PetscOptionsObject)
   return context.source.SetFromOptions();
 }
 
-PetscErrorCode Describe(PC pc, PetscViewer viewer)
+PetscErrorCode PCView_Nystrom(PC pc, PetscViewer viewer)
 {
   Nystrom &context = ContextOf(pc);
   return ViewAscii(viewer, [&]() -> PetscErrorCode {
     PetscCall(PetscViewerASCIIPrintf(viewer, "shift %g\n", double(context.shift)));
-    if (context.U)
+    if (context.built)
       PetscCall(PetscViewerASCIIPrintf(viewer, "rank %td, least eigenvalue kept %g\n", context.weights.size(), double(context.base)));
     return context.source.Describe(viewer);
   });
 }
 
-PetscErrorCode Reset(PC pc)
-{
-  ContextOf(pc).U.reset();
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode Destroy(PC pc)
+PetscErrorCode PCDestroy_Nystrom(PC pc)
 {
   delete static_cast<Nystrom *>(std::exchange(pc->data, nullptr));
   return PETSC_SUCCESS;
@@ -205,13 +239,14 @@ PetscErrorCode petscsketch::CreateNystromPC(PC pc)
   std::unique_ptr<Nystrom> context;
   PetscCall(New<Nystrom>(context, pc));
   pc->data = context.release();
-  pc->ops->setup = SetUp;
-  pc->ops->apply = Apply;
-  pc->ops->applytranspose = ApplyTranspose;
-  pc->ops->setfromoptions = SetFromOptions;
-  pc->ops->view = Describe;
-  pc->ops->reset = Reset;
-  pc->ops->destroy = Destroy;
+  pc->ops->setup = PCSetUp_Nystrom;
+  pc->ops->presolve = PCPreSolve_Nystrom;
+  pc->ops->apply = PCApply_Nystrom;
+  pc->ops->applytranspose = PCApplyTranspose_Nystrom;
+  pc->ops->setfromoptions = PCSetFromOptions_Nystrom;
+  pc->ops->view = PCView_Nystrom;
+  pc->ops->reset = PCReset_Nystrom;
+  pc->ops->destroy = PCDestroy_Nystrom;
   return PETSC_SUCCESS;
 }
 
@@ -223,7 +258,7 @@ PetscErrorCode PCNystromSetRank(PC pc, PetscInt rank)
   PetscCall(CheckSameInteger(CommOf(pc), rank, "The rank"));
   PetscCheck(rank > 0 || IsUnset(rank), CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "The rank %" PetscInt_FMT " must be positive or PETSC_DECIDE",
              rank);
-  if (context && std::exchange(context->rank, rank) != rank) context->U.reset();
+  if (context && std::exchange(context->rank, rank) != rank) context->built = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -232,7 +267,7 @@ PetscErrorCode PCNystromGetRank(PC pc, PetscInt *rank)
   Nystrom *context = nullptr;
   PetscFunctionBegin;
   PetscCall(GetContext(pc, PC_CLASSID, rank, context));
-  *rank = context->U ? PetscInt(context->weights.size()) : context->rank;
+  *rank = context->built ? PetscInt(context->weights.size()) : context->rank;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -242,7 +277,7 @@ PetscErrorCode PCNystromSetShift(PC pc, PetscReal shift)
   PetscFunctionBegin;
   PetscCall(FindContext(pc, PC_CLASSID, context));
   PetscCall(CheckSameNonnegative(CommOf(pc), shift, "The shift"));
-  if (context && std::exchange(context->shift, shift) != shift) context->U.reset();
+  if (context && std::exchange(context->shift, shift) != shift) context->built = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

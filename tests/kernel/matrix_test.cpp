@@ -1,23 +1,15 @@
-#include "formula.hpp"
+// The kernel matrix against its formulas.
+#include "kernel/problems.hpp"
 
 using namespace test;
 
 namespace {
 
-Dense KernelByFormula(const Dense &x, MatKernelType type, double sigma)
+Dense Entries(Mat A)
 {
-  Dense k(x.rows, x.rows);
-  for (PetscInt j = 0; j < x.rows; ++j)
-    for (PetscInt i = 0; i < x.rows; ++i) {
-      double square = 0;
-      for (PetscInt c = 0; c < x.cols; ++c) square += PetscSqr(double(PetscAbsScalar(x(i, c) - x(j, c))) / sigma);
-      const double t = std::sqrt(square), s3 = std::sqrt(3.0) * t, s5 = std::sqrt(5.0) * t;
-      if (type == MAT_KERNEL_RBF) k(i, j) = PetscReal(std::exp(-square));
-      if (type == MAT_KERNEL_LAPLACIAN) k(i, j) = PetscReal(std::exp(-t));
-      if (type == MAT_KERNEL_MATERN32) k(i, j) = PetscReal((1 + s3) * std::exp(-s3));
-      if (type == MAT_KERNEL_MATERN52) k(i, j) = PetscReal((1 + s5 + s5 * s5 / 3) * std::exp(-s5));
-    }
-  return k;
+  MatHandle dense;
+  OK(MatConvert(A, MATDENSE, MAT_INITIAL_MATRIX, dense.out()));
+  return Gather(dense);
 }
 
 PetscErrorCode InnerProduct(PetscInt dim, const PetscScalar x[], const PetscScalar y[], PetscScalar *value, void *fails)
@@ -30,8 +22,8 @@ PetscErrorCode InnerProduct(PetscInt dim, const PetscScalar x[], const PetscScal
 void ExpectKernel(Mat K, const Dense &k, Layout layout)
 {
   constexpr double tolerance = 300 * eps;
-  const Dense x = Random(k.rows, 3, 2), omega = SketchByFormula(MATBLOCKSRHT, 7, k.rows, 1);
   const MatHandle S = CreateSketch(MATBLOCKSRHT, 7, k.rows, 1, layout);
+  const Dense x = Random(k.rows, 3, 2), omega = Entries(S);
   const VecHandle y = DistributeColumn(x, 0, layout);
   MatHandle C;
   EXPECT_LE(RelativeError(Entries(K), k), tolerance);
@@ -55,19 +47,14 @@ TEST(Kernel, EachTypeMatchesItsFormulaFarFromTheOriginAndWithRepeatedPoints)
   Dense x = Random(61, 5, 1);
   for (PetscInt c = 0; c < 5; ++c) x(7, c) = x(40, c);
   for (PetscScalar &value : x.values) value += 1000;
-  for (const MatKernelType type : {MAT_KERNEL_RBF, MAT_KERNEL_LAPLACIAN, MAT_KERNEL_MATERN32, MAT_KERNEL_MATERN52})
+  for (const MatKernelType type : all_kernels)
     for (const Layout layout : all_layouts)
-      for (const double sigma : {3.0, 0.01}) {
-        MatHandle K;
-        OK(MatCreateKernel(Distribute(x, layout, layout == Layout::Uneven ? Storage::Aij : Storage::Padded), type, PetscReal(sigma),
-                           K.out()));
-        ExpectKernel(K, KernelByFormula(x, type, sigma), layout);
-      }
+      for (const double sigma : {3.0, 0.01}) ExpectKernel(CreateKernel(x, type, sigma, layout), KernelByFormula(x, x, type, sigma), layout);
 }
 
 TEST(Kernel, ScaleAndShiftHoldAcrossTilesAndProgressIsReported)
 {
-  const Dense x = Random(4200, 1, 1), v = Random(4200, 1, 2), omega = SketchByFormula(MATBLOCKSRHT, 5, 4200, 1);
+  const Dense x = Random(4200, 1, 1), v = Random(4200, 1, 2), omega = Entries(CreateSketch(MATBLOCKSRHT, 5, 4200, 1));
   const PetscScalar scale = Random(1, 1, 3)(0, 0), shift = Random(1, 1, 4)(0, 0);
   std::vector<double> fractions;
   MatHandle K, C;
@@ -80,7 +67,7 @@ TEST(Kernel, ScaleAndShiftHoldAcrossTilesAndProgressIsReported)
   };
   OK(MatKernelSetMonitor(K, record, &fractions));
   OK(MatSketchApplyLeft(CreateSketch(MATBLOCKSRHT, 5, 4200, 1), K, MAT_INITIAL_MATRIX, C.out()));
-  EXPECT_LE(RelativeError(Gather(C), scale * (omega * KernelByFormula(x, MAT_KERNEL_RBF, 2) + shift * omega)), 300 * eps);
+  EXPECT_LE(RelativeError(Gather(C), scale * (omega * KernelByFormula(x, x, MAT_KERNEL_RBF, 2) + shift * omega)), 300 * eps);
   ASSERT_EQ(fractions.size(), 2U);
   EXPECT_EQ(fractions.back(), 1);
 }
