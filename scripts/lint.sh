@@ -45,6 +45,7 @@ types() {
 }
 
 check clang-format '\.(c|h|cpp|hpp)$' clang-format --dry-run --Werror
+check layers '^src/.*\.(cpp|hpp)$' scripts/layers.sh
 check flake8 '\.py$' flake8
 check mypy '\.py$' types
 check shellcheck '\.sh$|^\.ci/run$' shellcheck
