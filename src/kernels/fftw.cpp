@@ -32,39 +32,61 @@ Plan PlanHadamard(Index r, Real *buffer)
   return FFTW(plan_r2r)(std::ilogb(double(r)), sizes.data(), buffer, buffer, kinds.data(), FFTW_MEASURE);
 }
 
+// While it lives, FFTW's planner has the given wisdom in place of the host's. MKL's interface to FFTW has none to export.
+class BorrowedPlanner {
+public:
+  explicit BorrowedPlanner(FftwWisdom &own) : own_(own)
+  {
+    hosts_.text.reset(FFTW(export_wisdom_to_string)());
+    known_ = hosts_.text && Install(own_);
+  }
+  BorrowedPlanner(const BorrowedPlanner &) = delete;
+  BorrowedPlanner &operator=(const BorrowedPlanner &) = delete;
+  ~BorrowedPlanner()
+  {
+    if (!hosts_.text) return;
+    if (!known_) own_.text.reset(FFTW(export_wisdom_to_string)());
+    Install(hosts_);
+  }
+
+private:
+  static bool Install(const FftwWisdom &wisdom)
+  {
+    FFTW(forget_wisdom)();
+    return wisdom.text && FFTW(import_wisdom_from_string)(wisdom.text.get());
+  }
+
+  FftwWisdom &own_;
+  FftwWisdom hosts_;
+  bool known_ = false;
+};
+
 } // namespace
 
-bool FftwTransform::Create(Kind kind, const BlockPlan &plan)
+bool FftwTransform::Create(Kind kind, const BlockPlan &plan, FftwWisdom &wisdom)
 {
-  Destroy();
   kind_ = kind;
   plan_ = plan;
-  buffer_ = FFTW(alloc_real)(size_t(plan.r));
+  buffer_ = static_cast<Real *>(FFTW(malloc)(sizeof(Real) * size_t(plan.r)));
   input_signs_ = static_cast<std::uint32_t *>(FFTW(malloc)(sizeof(std::uint32_t) * size_t(plan.InputWords() + plan.OutputWords())));
-  char *wisdom = FFTW(export_wisdom_to_string)();
-  if (buffer_ && input_signs_ && wisdom) {
-    output_signs_ = input_signs_ + plan.InputWords();
-    if (kind == Kind::Hadamard) {
-      forward_ = backward_ = PlanHadamard(plan.r, buffer_);
-    } else {
-      forward_ = FFTW(plan_r2r_1d)(int(plan.r), buffer_, buffer_, FFTW_REDFT10, FFTW_ESTIMATE);
-      backward_ = FFTW(plan_r2r_1d)(int(plan.r), buffer_, buffer_, FFTW_REDFT01, FFTW_ESTIMATE);
-    }
-    FFTW(forget_wisdom)();
-    FFTW(import_wisdom_from_string)(wisdom);
+  if (!buffer_ || !input_signs_) return false;
+  output_signs_ = input_signs_ + plan.InputWords();
+  const BorrowedPlanner planner(wisdom);
+  if (kind == Kind::Hadamard) {
+    forward_ = backward_ = PlanHadamard(plan.r, buffer_);
+  } else {
+    forward_ = FFTW(plan_r2r_1d)(int(plan.r), buffer_, buffer_, FFTW_REDFT10, FFTW_ESTIMATE);
+    backward_ = FFTW(plan_r2r_1d)(int(plan.r), buffer_, buffer_, FFTW_REDFT01, FFTW_ESTIMATE);
   }
-  std::free(wisdom);
   return forward_ && backward_;
 }
 
-void FftwTransform::Destroy()
+FftwTransform::~FftwTransform()
 {
   if (backward_ && backward_ != forward_) FFTW(destroy_plan)(static_cast<Plan>(backward_));
   if (forward_) FFTW(destroy_plan)(static_cast<Plan>(forward_));
   FFTW(free)(buffer_);
   FFTW(free)(input_signs_);
-  forward_ = backward_ = buffer_ = nullptr;
-  input_signs_ = nullptr;
 }
 
 void FftwTransform::SelectBlock(const BlockRange &range, Index block)

@@ -3,8 +3,17 @@
 
 #include "kernels/blockplan.hpp"
 
+#include <cstdlib>
+#include <memory>
+
 namespace petscsketch {
 
+// What FFTW's planner has learnt about one transform, as text. With it, planning the transform again is quick.
+struct FftwWisdom {
+  std::unique_ptr<char, void (*)(void *)> text{nullptr, std::free};
+};
+
+// To live for one product only: the host program can end all of FFTW's plans at any other time, as MatDestroy() of a MATFFTW does.
 class FftwTransform {
 public:
   enum class Kind {
@@ -22,10 +31,10 @@ public:
   FftwTransform() = default;
   FftwTransform(const FftwTransform &) = delete;
   FftwTransform &operator=(const FftwTransform &) = delete;
-  ~FftwTransform() { Destroy(); }
+  ~FftwTransform();
 
-  // False if memory runs out. FFTW's wisdom, which belongs to the host program, is left as it was.
-  bool Create(Kind kind, const BlockPlan &plan);
+  // Called once. False if memory runs out or FFTW has no plan. FFTW's global wisdom, which belongs to the host, is left as it was.
+  bool Create(Kind kind, const BlockPlan &plan, FftwWisdom &wisdom);
 
   // Makes block the one that the products use.
   void SelectBlock(const BlockRange &range, Index block);
@@ -34,7 +43,6 @@ public:
   void Transposed(Strided<const Real> y, Strided<Real> x);
 
 private:
-  void Destroy();
   Real Weight(Index t, bool transposed) const;
 
   Kind kind_ = Kind::Hadamard;

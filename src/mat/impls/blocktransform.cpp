@@ -44,7 +44,7 @@ PetscErrorCode BlockTransform::DrawPlan(Index r, bool permute, bool replace)
   plan_ = {r, l, seed(), Real(1 / std::sqrt(double(l))), column_.data(), position_.data(), rows_.data(), order_.data(), sample_.data()};
   PetscCall(signs_.Allocate(plan_.OutputWords()));
   signs_block_ = -1;
-  fftw_ready_ = false;
+  wisdom_.text.reset();
 
   DrawRows(replace, position_.data());
   std::iota(column_.begin(), column_.end(), 0);
@@ -81,22 +81,28 @@ PetscErrorCode BlockTransform::LogFlops(Index first, Index count, Index vectors)
   return PetscLogFlops(per_block * double(range.End() - range.Begin()) * double(vectors) / double(parts));
 }
 
-PetscErrorCode BlockTransform::PrepareFftw()
+PetscErrorCode BlockTransform::PlanFftw(FftwTransform &fftw)
 {
-  fftw_ready_ = fftw_ready_ || fftw_.Create(kind_, plan_);
-  PetscCheck(fftw_ready_, PETSC_COMM_SELF, PETSC_ERR_LIB, "FFTW could not plan a transform of size %td", plan_.r);
+  PetscCheck(fftw.Create(kind_, plan_, wisdom_), PETSC_COMM_SELF, PETSC_ERR_LIB,
+             "FFTW could not plan a transform of size %td; blocksrht with its simd kernel does without FFTW", plan_.r);
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode BlockTransform::Left(Index first, ConstView a, View out)
 {
+  FftwTransform fftw;
+  PetscCall(PlanFftw(fftw));
+  return LeftWith(fftw, first, a, out);
+}
+
+PetscErrorCode BlockTransform::LeftWith(FftwTransform &fftw, Index first, ConstView a, View out) const
+{
   const BlockRange range{first, a.rows, plan_.r};
-  PetscCall(PrepareFftw());
   Fill(out, 0);
   for (Index block = range.Begin(); block < range.End(); ++block) {
-    fftw_.SelectBlock(range, block);
+    fftw.SelectBlock(range, block);
     for (Index j = 0; j < a.cols; ++j)
-      for (Index part = 0; part < parts; ++part) fftw_.Add({AsReal(a).Column(j) + part, parts}, {AsReal(out).Column(j) + part, parts});
+      for (Index part = 0; part < parts; ++part) fftw.Add({AsReal(a).Column(j) + part, parts}, {AsReal(out).Column(j) + part, parts});
   }
   return LogFlops(first, a.rows, a.cols);
 }
@@ -104,12 +110,13 @@ PetscErrorCode BlockTransform::Left(Index first, ConstView a, View out)
 PetscErrorCode BlockTransform::LeftTranspose(Index first, ConstView y, View out)
 {
   const BlockRange range{first, out.rows, plan_.r};
-  PetscCall(PrepareFftw());
+  FftwTransform fftw;
+  PetscCall(PlanFftw(fftw));
   for (Index block = range.Begin(); block < range.End(); ++block) {
-    fftw_.SelectBlock(range, block);
+    fftw.SelectBlock(range, block);
     for (Index j = 0; j < y.cols; ++j)
       for (Index part = 0; part < parts; ++part)
-        fftw_.Transposed({AsReal(y).Column(j) + part, parts}, {AsReal(out).Column(j) + part, parts});
+        fftw.Transposed({AsReal(y).Column(j) + part, parts}, {AsReal(out).Column(j) + part, parts});
   }
   return LogFlops(first, out.rows, y.cols);
 }
@@ -119,6 +126,8 @@ PetscErrorCode BlockTransform::Right(Index first, ConstView a, bool add, View ou
 {
   const Index step = std::clamp<Index>((Index(1) << 21) / std::max<Index>(a.cols, 1), 1, 32);
   Matrix columns, sketched, rows;
+  FftwTransform fftw;
+  PetscCall(PlanFftw(fftw));
   if (!add) Fill(out, 0);
   for (Index i = 0; i < a.rows; i += step) {
     const Index count = std::min(step, a.rows - i);
@@ -126,7 +135,7 @@ PetscErrorCode BlockTransform::Right(Index first, ConstView a, bool add, View ou
     PetscCall(sketched.Allocate(plan_.l, count));
     PetscCall(rows.Allocate(count, plan_.l));
     CopyTransposed(a.Rows(i, count), columns);
-    PetscCall(BlockTransform::Left(first, columns, sketched));
+    PetscCall(LeftWith(fftw, first, columns, sketched));
     CopyTransposed(sketched, rows);
     Add(1, rows, out.Rows(i, count));
   }

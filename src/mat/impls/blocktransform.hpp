@@ -29,7 +29,8 @@ protected:
 
 private:
   void DrawRows(bool replace, std::uint32_t *scratch);
-  PetscErrorCode PrepareFftw();
+  PetscErrorCode PlanFftw(FftwTransform &fftw);
+  PetscErrorCode LeftWith(FftwTransform &fftw, Index first, ConstView a, View out) const;
 
   FftwTransform::Kind kind_;
   BlockPlan plan_{};
@@ -38,8 +39,7 @@ private:
   Array<std::uint32_t> rows_;
   Array<std::uint32_t> order_;
   Array<std::uint32_t> sample_; // the inverse of order
-  FftwTransform fftw_;
-  bool fftw_ready_ = false;
+  FftwWisdom wisdom_;
   // The output signs of the block that Entries() used last.
   Array<std::uint32_t> signs_;
   Index signs_block_ = -1;
