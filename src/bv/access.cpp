@@ -12,12 +12,15 @@ PetscErrorCode CheckBasis(BV V, const char *name)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode CheckPlainBasis(BV V)
+PetscErrorCode CheckOrthogonalizable(BV V)
 {
   PetscCall(CheckBasis(V, "V"));
-  PetscCheck(!V->matrix, CommOf(V), PETSC_ERR_SUP, "Sketched orthogonalization needs the standard inner product; use BVOrthogonalize()");
+  PetscCheck(!V->matrix || !V->indef, CommOf(V), PETSC_ERR_SUP,
+             "Sketched orthogonalization needs a definite inner product; use BVOrthogonalize()");
   PetscCheck(!V->nc, CommOf(V), PETSC_ERR_SUP, "Sketched orthogonalization takes no constraints; make them leading columns");
-  return PETSC_SUCCESS;
+  if (!V->matrix) return PETSC_SUCCESS;
+  PetscCall(CheckAssembled(V->matrix, "The matrix of the inner product"));
+  return CheckSameLayout(CommOf(V), ColumnLayout(V->matrix), "columns of the matrix of the inner product", BasisRows(V), "rows of V");
 }
 
 PetscErrorCode RenewStaleBasis(BV &V, PetscLayout rows, bool &renewed)

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "dense/access.hpp"
+#include "dense/inner_product.hpp"
 #include "mat/interface/sketchmat.hpp"
+#include "operator/operator.hpp"
 
 #include <slepc/private/bvimpl.h>
 
@@ -39,8 +41,14 @@ private:
 // That V has sizes and stores its columns.
 PetscErrorCode CheckBasis(BV V, const char *name);
 
-// That V has the standard inner product and no constraints.
-PetscErrorCode CheckPlainBasis(BV V);
+// That V has a definite inner product and no constraints too.
+PetscErrorCode CheckOrthogonalizable(BV V);
+
+// The inner product of B, which must outlive it.
+inline InnerProduct InnerProductOf(Operator &B)
+{
+  return {B.comm(), [&B](ConstView x, View bx) { return B.Mult(x, bx); }};
+}
 
 // SLEPc keeps a solver's basis for a matrix of another size if any setting has changed since the last solve. This replaces such a
 // basis, which may be null, by one of its type without sizes, and then sets renewed. Collective.

@@ -26,6 +26,39 @@ PetscErrorCode BothNorms(MPI_Comm comm, ConstView w, ConstView sketched, PetscRe
   return PETSC_SUCCESS;
 }
 
+// GramSchmidtStep() with exact inner products, those of the matrix B. The sketch only follows along.
+PetscErrorCode WeightedStep(Mat B, Mat S, View basis, View image, Matrix &coefficients)
+{
+  const Index j = basis.cols - 1;
+  std::unique_ptr<Operator> weight;
+  Matrix w, h;
+  Array<PetscReal> norm;
+  PetscCall(CreateOperator(B, weight));
+  const InnerProduct inner = InnerProductOf(*weight);
+  PetscCall(w.Assign(basis.Columns(j, 1)));
+  PetscCall(coefficients.AllocateZero(j + 1, 1));
+  PetscCall(ColumnNorms(inner, w, norm));
+  PetscCheck(std::isfinite(norm[0]), inner.comm(), PETSC_ERR_FP, "The basis has NaN or Inf, or entries that overflow");
+
+  const PetscReal negligible = 4 * PETSC_MACHINE_EPSILON * norm[0];
+  bool settled = j == 0;
+  for (int pass = 0; pass < 4 && !settled && norm[0] > negligible; ++pass) {
+    const PetscReal before = norm[0];
+    PetscCall(InnerProducts(inner, basis.Columns(0, j), w, h));
+    PetscCall(Gemm(-1, Op::None, basis.Columns(0, j), Op::None, h, 1, w));
+    Add(1, h, coefficients.Rows(0, j));
+    PetscCall(ColumnNorms(inner, w, norm));
+    settled = norm[0] >= PetscReal(0.9) * before;
+  }
+  const bool dependent = norm[0] <= negligible;
+  PetscCheck(dependent || settled, inner.comm(), PETSC_ERR_NOT_CONVERGED,
+             "Column %td cannot be made orthogonal to those before it; they must be orthonormal in the inner product of the BV", j);
+  Scale(w, dependent ? 0 : 1 / norm[0]);
+  coefficients(j, 0) = dependent ? 0 : norm[0];
+  Copy(w, basis.Columns(j, 1));
+  return SketchColumns(S, w, image.Columns(j, 1));
+}
+
 } // namespace
 
 PetscErrorCode petscsketch::SketchColumns(Mat S, ConstView a, View image)
@@ -101,7 +134,7 @@ PetscErrorCode BVOrthonormalizeColumnSketched(BV V, PetscInt j, Mat S, BV SV, Pe
   BasisAccess<PetscScalar> basis, image;
   Matrix coefficients;
   PetscFunctionBegin;
-  PetscCall(CheckPlainBasis(V));
+  PetscCall(CheckOrthogonalizable(V));
   PetscCall(GetSketchOfBasis(V, S, context));
   PetscCall(CheckSketchedBasis(V, S, SV));
   PetscCall(CheckSameInteger(CommOf(V), j, "The column"));
@@ -110,7 +143,8 @@ PetscErrorCode BVOrthonormalizeColumnSketched(BV V, PetscInt j, Mat S, BV SV, Pe
   const EventScope event(Event::BVOrthogonalize);
   PetscCall(basis.Open(V));
   PetscCall(image.Open(SV));
-  PetscCall(GramSchmidtStep(S, basis.Columns(0, j + 1), image.Columns(0, j + 1), coefficients));
+  if (V->matrix) PetscCall(WeightedStep(V->matrix, S, basis.Columns(0, j + 1), image.Columns(0, j + 1), coefficients));
+  else PetscCall(GramSchmidtStep(S, basis.Columns(0, j + 1), image.Columns(0, j + 1), coefficients));
   if (h) Copy(coefficients.Rows(0, j), View(h, j, 1));
   if (norm) *norm = PetscRealPart(coefficients(j, 0));
   if (lindep) *lindep = coefficients(j, 0) == PetscScalar(0) ? PETSC_TRUE : PETSC_FALSE;

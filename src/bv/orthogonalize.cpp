@@ -1,7 +1,8 @@
-// BVOrthogonalizeSketched(). The method is in cholesky_qr.cpp.
+// BVOrthogonalizeSketched(). The method is in sketched_qr.cpp.
 #include "bv/access.hpp"
-#include "bv/cholesky_qr.hpp"
+#include "bv/sketched_qr.hpp"
 #include "dense/lapack.hpp"
+#include "dense/qr.hpp"
 #include "sys/events.hpp"
 
 #include <petscsketchbv.h>
@@ -18,7 +19,7 @@ PetscErrorCode CheckArguments(BV V, Mat S, BVSketchedOrthogType type, Mat R)
   PetscCall(CheckSameInteger(comm, type, "The type of orthogonalization"));
   PetscCheck(type == BV_SKETCHED_ORTHOG_FULL || type == BV_SKETCHED_ORTHOG_SKETCH, comm, PETSC_ERR_ARG_OUTOFRANGE,
              "Unknown type of orthogonalization %d", int(type));
-  PetscCheck(S || type == BV_SKETCHED_ORTHOG_FULL, comm, PETSC_ERR_ARG_NULL, "BV_SKETCHED_ORTHOG_SKETCH needs a sketch");
+  PetscCheck(S || V->matrix || type == BV_SKETCHED_ORTHOG_FULL, comm, PETSC_ERR_ARG_NULL, "BV_SKETCHED_ORTHOG_SKETCH needs a sketch");
   PetscCheck(V->k <= V->N, comm, PETSC_ERR_ARG_SIZ, "%" PetscInt_FMT " columns of length %" PetscInt_FMT " cannot be orthonormal", V->k,
              V->N);
   if (R) PetscCall(CheckObject(R, MAT_CLASSID, "R"));
@@ -53,16 +54,30 @@ PetscErrorCode StoreCoefficients(ConstView coefficients, Index first, Mat R)
   return PETSC_SUCCESS;
 }
 
+// No sketch keeps the norms of a B that is known only by its products, so with one the inner products are exact.
+PetscErrorCode Factor(BV V, Mat S, BVSketchedOrthogType type, View columns, Matrix &coefficients)
+{
+  if (V->matrix) {
+    std::unique_ptr<Operator> B;
+    PetscCall(CreateOperator(V->matrix, B));
+    return ExtendBasis(InnerProductOf(*B), columns, V->l, coefficients);
+  }
+  if (type == BV_SKETCHED_ORTHOG_SKETCH) return SketchedQR(S, columns, V->l, coefficients);
+  SketchMat *context = nullptr;
+  if (S) PetscCall(GetSketchMat(S, context));
+  return RandomizedCholeskyQR(BasisRows(V), columns, V->l, S ? context->sketch.get() : nullptr, coefficients);
+}
+
 } // namespace
 
 PetscErrorCode BVOrthogonalizeSketched(BV V, Mat S, BVSketchedOrthogType type, Mat R, PetscInt *rank)
 {
   SketchMat *context = nullptr;
-  Matrix r;
+  Matrix coefficients;
   BasisAccess<PetscScalar> basis;
   PetscFunctionBegin;
   PetscCall(PetscSketchInitializePackage());
-  PetscCall(CheckPlainBasis(V));
+  PetscCall(CheckOrthogonalizable(V));
   PetscCall(CheckArguments(V, S, type, R));
   if (S) PetscCall(GetSketchOfBasis(V, S, context));
   PetscCheck(!S || RowLayout(S)->N >= V->k, CommOf(V), PETSC_ERR_ARG_SIZ,
@@ -72,9 +87,7 @@ PetscErrorCode BVOrthogonalizeSketched(BV V, Mat S, BVSketchedOrthogType type, M
 
   const EventScope event(Event::BVOrthogonalize);
   PetscCall(basis.Open(V));
-  if (type == BV_SKETCHED_ORTHOG_SKETCH) PetscCall(SketchedQR(S, basis.Columns(0, V->k), V->l, r));
-  else PetscCall(RandomizedCholeskyQR(BasisRows(V), basis.Columns(0, V->k), V->l, S ? context->sketch.get() : nullptr, r));
-  const ConstView coefficients = r.Columns(V->l, V->k - V->l);
+  PetscCall(Factor(V, S, type, basis.Columns(0, V->k), coefficients));
   if (R) PetscCall(StoreCoefficients(coefficients, V->l, R));
   if (rank) PetscCall(NumericalRank(coefficients, *rank));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -105,8 +105,11 @@ void WriteAccess::Close()
 
 PetscErrorCode CreateDense(PetscLayout rows, PetscInt local_columns, PetscInt columns, Mat *dense)
 {
-  const HugePageScope pages;
-  return CreateOver(rows, local_columns, columns, nullptr, dense);
+  // An array of the library's own has huge pages before it is cleared.
+  Matrix zeros;
+  PetscCall(zeros.AllocateZero(rows->n, columns));
+  PetscCall(WrapDense(rows, zeros, dense, local_columns));
+  return zeros.Empty() ? PetscErrorCode(PETSC_SUCCESS) : MatDenseReplaceArray(*dense, zeros.Release());
 }
 
 PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense, PetscInt local_columns)

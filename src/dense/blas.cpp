@@ -4,6 +4,7 @@
 #include "dense/fortran.hpp"
 #include "kernels/product.hpp"
 #include "kernels/triangle.hpp"
+#include "sys/package.hpp"
 
 #include <algorithm>
 
@@ -21,11 +22,16 @@ Index RowsInCache(Index columns)
   return std::max<Index>(256, (Index(1) << 15) / std::max<Index>(columns, 1) / 32 * 32);
 }
 
+bool KernelsAllowed()
+{
+  return !PetscDefined(USE_COMPLEX) && UsesSimdProducts() && !BlasIsThreaded();
+}
+
 // Whether a product of these sizes goes to the library's own kernels. docs/architecture.md gives the reasons.
 bool KernelsPay(Index rows, Index columns, Index terms)
 {
   const bool large = rows >= 16 && columns >= 2 && double(rows) * double(columns) * double(terms) >= 0x1p20;
-  return !PetscDefined(USE_COMPLEX) && large && HasWideVectors() && !BlasIsThreaded();
+  return large && HasWideVectors() && KernelsAllowed();
 }
 
 PetscErrorCode KernelProduct(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView b, PetscScalar beta, View c)
@@ -101,20 +107,27 @@ PetscErrorCode SolveUpperLeft(Op op, ConstView r, View b)
   return Triangular(BLAStrsm_, "L", op, r, b);
 }
 
-// By halves, which leaves nearly all the work to products.
-PetscErrorCode SolveUpperRight(ConstView r, View a)
+// BLAS is slow on narrow triangles on any instruction set. A wide one goes by halves, which leaves nearly all the work to products.
+PetscErrorCode SolveUpperRight(ConstView r, View a, View gram)
 {
+  constexpr Index widest = 256, least_rows = 128;
   const Index n = a.cols, half = n / 16 * 8;
-  if (!KernelsPay(a.rows, n, n)) return Triangular(BLAStrsm_, "R", Op::None, r, a);
-  if (n > 256) {
+  if (a.Empty()) return PETSC_SUCCESS;
+  if (n == 1) {
+    Scale(a, PetscReal(1) / r(0, 0));
+  } else if (a.rows < least_rows || !KernelsAllowed()) {
+    PetscCall(Triangular(BLAStrsm_, "R", Op::None, r, a));
+  } else if (n > widest) {
     PetscCall(SolveUpperRight(r.Block(0, 0, half, half), a.Columns(0, half)));
     PetscCall(Gemm(-1, Op::None, a.Columns(0, half), Op::None, r.Block(0, half, half, n - half), 1, a.Columns(half, n - half)));
-    return SolveUpperRight(r.Block(half, half, n - half, n - half), a.Columns(half, n - half));
+    PetscCall(SolveUpperRight(r.Block(half, half, n - half, n - half), a.Columns(half, n - half)));
+  } else {
+    Array<Real> work;
+    PetscCall(work.Allocate(TriangleWork(n)));
+    SolveTriangle(AsReal(a), AsReal(r), AsReal(gram), work.data());
+    return PetscLogFlops(double(a.rows) * double(n) * double(n + gram.cols));
   }
-  Array<Real> work;
-  PetscCall(work.Allocate(TriangleWork(n)));
-  SolveTriangle(AsReal(a), 0, AsReal(r), {}, work.data());
-  return PetscLogFlops(double(a.rows) * double(n) * double(n));
+  return Gram(a, 1, gram);
 }
 
 PetscErrorCode MultiplyUpperLeft(ConstView r, View b)

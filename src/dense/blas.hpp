@@ -19,11 +19,13 @@ inline PetscErrorCode Multiply(ConstView a, ConstView b, View c)
 // The upper triangle of g = a^H a + beta g; the lower one is left alone.
 PetscErrorCode Gram(ConstView a, PetscReal beta, View g);
 
-// With r upper triangular: b = op(r)^-1 b, a = a r^-1, b = r b and a = a r.
+// With r upper triangular: b = op(r)^-1 b, b = r b and a = a r.
 PetscErrorCode SolveUpperLeft(Op op, ConstView r, View b);
-PetscErrorCode SolveUpperRight(ConstView r, View a);
 PetscErrorCode MultiplyUpperLeft(ConstView r, View b);
 PetscErrorCode MultiplyUpperRight(ConstView r, View a);
+
+// a = a r^-1. Unless gram is empty, the upper triangle of a^H a for the result is added to it, while the rows are in the cache.
+PetscErrorCode SolveUpperRight(ConstView r, View a, View gram = {});
 
 // The first b.cols columns of a become a b, through a small buffer. b has no more columns than rows.
 PetscErrorCode MultiplyInPlace(View a, ConstView b);

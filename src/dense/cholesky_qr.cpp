@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cmath>
 #include <random>
+#include <utility>
 
 namespace petscsketch {
 namespace {
@@ -14,7 +15,7 @@ namespace {
 constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
 // A squared norm below this may have lost digits to underflow.
 constexpr PetscReal least_square = std::numeric_limits<PetscReal>::min() / eps;
-constexpr int most_passes = 20;
+constexpr int most_passes = 30;
 
 // What a pass does with the columns, once it has seen their Gram matrix.
 enum class Step {
@@ -25,22 +26,35 @@ enum class Step {
   Refuse     // the inner product is not positive definite
 };
 
-// |D r^-1|_2^2, with D = diag(norms), which is how much a division by r magnifies the errors of the Gram matrix. The bound
-// |X|_2^2 <= |X X^H|_1 is sharp for columns that are nearly orthonormal already.
-PetscErrorCode Magnification(ConstView inverse, const Array<PetscReal> &norms, PetscReal &bound)
+// One division gives orthonormal columns if it magnifies errors by at most this.
+constexpr PetscReal harmless = 16;
+// It improves the condition up to this.
+constexpr PetscReal useful = PetscReal(0.005) / eps;
+
+// Uniform in [-1, 1].
+template <typename Engine>
+void FillRandom(Engine &engine, View column)
 {
-  const Index n = inverse.cols;
-  Matrix scaled, square;
-  PetscCall(scaled.Allocate(n, n));
-  PetscCall(square.Allocate(n, n));
-  CopyAdjoint(inverse, scaled);
-  ScaleColumns(scaled, norms.data());
-  PetscCall(Gemm(1, Op::Adjoint, scaled, Op::None, scaled, 0, square));
-  bound = AllFinite(square) ? 0 : PETSC_MAX_REAL;
-  for (Index j = 0; j < n; ++j) {
-    PetscReal sum = 0;
-    for (Index i = 0; i < n; ++i) sum += PetscAbsScalar(square(i, j));
-    bound = std::max(bound, sum);
+  std::generate_n(column.data, column.rows, [&] { return PetscReal(2 * double(engine()) / double(Engine::max()) - 1); });
+}
+
+// How much a division by the factor [c; r] magnifies the errors of the Gram matrix: |D r^-1|_2^2, with D the norms of the columns
+// of the factor. Ten steps of the power method come within about a factor 2 of it.
+PetscErrorCode Magnification(ConstView factor, PetscReal &estimate)
+{
+  const Index n = factor.cols;
+  std::minstd_rand engine; // NOLINT(cert-msc32-c,cert-msc51-cpp): the same start each time makes runs repeatable
+  Matrix scaled, x;
+  PetscCall(scaled.Assign(factor.Rows(factor.rows - n, n)));
+  PetscCall(x.Allocate(n, 1));
+  FillRandom(engine, x);
+  for (Index j = 0; j < n; ++j) Scale(scaled.Columns(j, 1), 1 / FrobeniusNorm(factor.Columns(j, 1)));
+  estimate = 0;
+  for (int step = 0; step < 10 && estimate <= useful; ++step) {
+    Scale(x, 1 / FrobeniusNorm(x));
+    PetscCall(SolveUpperLeft(Op::Adjoint, scaled, x));
+    PetscCall(SolveUpperLeft(Op::None, scaled, x));
+    estimate = AllFinite(x) ? FrobeniusNorm(x) : PETSC_MAX_REAL;
   }
   return PETSC_SUCCESS;
 }
@@ -54,22 +68,27 @@ public:
   {
   }
 
-  PetscErrorCode Run()
+  PetscErrorCode Run(ConstView guess)
   {
     PetscCall(Begin());
+    if (!guess.Empty()) {
+      Copy(guess, factor_);
+      PetscCall(Divide());
+    }
     for (int pass = 0; pass < most_passes; ++pass) {
       Step step = Step::Refuse;
       PetscCall(FormGram());
-      PetscCall(OnRoot(comm_, [&] { return Choose(step); }));
+      PetscCall(OnRoot(comm_, [&] { return Choose(pass, step); }));
       PetscCall(BroadcastBytes(comm_, &step, sizeof(step)));
       if (step == Step::Refuse) break;
       if (step == Step::Normalize) PetscCall(Normalize());
       else if (step == Step::Refill) PetscCall(Refill(pass));
-      else PetscCall(Divide(step));
-      if (step == Step::Finish) return PETSC_SUCCESS;
+      else PetscCall(Broadcast(comm_, factor_));
+      if (step == Step::Divide) PetscCall(Divide());
+      if (step == Step::Finish) return TakeFactor();
     }
-    SETERRQ(comm_, PETSC_ERR_ARG_WRONG,
-            "The matrix of the inner product is not positive definite: %td vectors cannot be made orthonormal in it", basis_.cols);
+    SETERRQ(comm_, PETSC_ERR_ARG_WRONG, "%td vectors cannot be made orthonormal: %s", basis_.cols,
+            inner_.euclidean() ? "they are too many for their length" : "the matrix of the inner product is not positive definite");
   }
 
 private:
@@ -87,17 +106,19 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // factor = basis^H B w, from one product with B and one reduction.
+  // Whether the Gram matrix is w^H w alone, which a division can form on its way.
+  bool Plain() const { return inner_.euclidean() && known_ == 0; }
+
+  // factor = basis^H B w, from one product with B and one reduction. Below the diagonal of w^H B w it may hold zeros.
   PetscErrorCode FormGram()
   {
-    ConstView image;
-    PetscCall(inner_.Image(w_, image_, image));
-    PetscCall(Gemm(1, Op::Adjoint, basis_, Op::None, image, 0, factor_));
+    if (!Plain()) return InnerProducts(inner_, basis_, w_, factor_);
+    if (!std::exchange(has_local_gram_, false)) return TallGram(inner_, w_, factor_);
     return SumOverRanks(comm_, factor_);
   }
 
   // On rank 0. For a division, factor becomes [c; r], where w = known columns * c + new w * r.
-  PetscErrorCode Choose(Step &step)
+  PetscErrorCode Choose(int pass, Step &step)
   {
     const View gram = Lower(factor_);
     bool in_range = AllFinite(factor_), positive = true;
@@ -106,7 +127,7 @@ private:
       in_range = in_range && PetscSqr(norms_[j]) > least_square / eps && PetscSqr(norms_[j]) < PETSC_MAX_REAL * eps;
       positive = positive && PetscRealPart(gram(j, j)) > least_square;
     }
-    step = !in_range && !normalized_ ? Step::Normalize : Step::Refuse;
+    step = !in_range && pass == 0 ? Step::Normalize : Step::Refuse;
     if (step == Step::Normalize || !AllFinite(factor_)) return PETSC_SUCCESS;
 
     // By Pythagoras, this is the Gram matrix of what w has outside the known span.
@@ -115,8 +136,8 @@ private:
     PetscCall(outside.Assign(gram));
     PetscCall(Gemm(-1, Op::Adjoint, Upper(factor_), Op::None, Upper(factor_), 1, outside));
     if (positive) PetscCall(Factor(outside, 0, positive));
-    if (positive) PetscCall(Invert(magnification));
-    if (magnification * eps <= PetscReal(0.01)) return ChooseDivision(magnification, step);
+    if (positive) PetscCall(Magnification(factor_, magnification));
+    if (magnification <= useful) return ChooseDivision(magnification, step);
     if (MarkIdleColumns()) {
       step = Step::Refill;
       return PETSC_SUCCESS;
@@ -138,21 +159,13 @@ private:
     return Cholesky(r, definite);
   }
 
-  PetscErrorCode Invert(PetscReal &magnification)
-  {
-    bool regular = false;
-    PetscCall(last_.Assign(Lower(factor_)));
-    PetscCall(InvertUpper(last_, regular));
-    return regular ? Magnification(last_, norms_, magnification) : PetscErrorCode(PETSC_SUCCESS);
-  }
-
   // The known columns pass their own loss of orthogonality on to the new ones through c r^-1, so that must damp it.
   PetscErrorCode ChooseDivision(PetscReal magnification, Step &step) const
   {
     Matrix inherited;
     PetscCall(inherited.Assign(Upper(factor_)));
-    PetscCall(MultiplyUpperRight(last_, inherited));
-    step = magnification <= 32 && FrobeniusNorm(inherited) <= PetscReal(0.5) ? Step::Finish : Step::Divide;
+    PetscCall(SolveUpperRight(Lower(factor_), inherited));
+    step = magnification <= harmless && FrobeniusNorm(inherited) <= PetscReal(0.5) ? Step::Finish : Step::Divide;
     return PETSC_SUCCESS;
   }
 
@@ -171,14 +184,21 @@ private:
     return std::find(refills_.begin(), refills_.end(), Refilled::Due) != refills_.end();
   }
 
-  PetscErrorCode Divide(Step step)
+  // Takes the known span out of w, and moves the factor to last and into the coefficients.
+  PetscErrorCode TakeFactor()
   {
-    PetscCall(Broadcast(comm_, factor_));
     PetscCall(Gemm(1, Op::None, Upper(factor_), Op::None, Lower(coefficients_), 1, Upper(coefficients_)));
     PetscCall(MultiplyUpperLeft(Lower(factor_), Lower(coefficients_)));
     PetscCall(Gemm(-1, Op::None, basis_.Columns(0, known_), Op::None, Upper(factor_), 1, w_));
-    // For the last division, a product with the inverse is faster than a solve and as accurate.
-    return step == Step::Finish ? Broadcast(comm_, last_) : SolveUpperRight(Lower(factor_), w_);
+    return last_.Assign(Lower(factor_));
+  }
+
+  PetscErrorCode Divide()
+  {
+    PetscCall(TakeFactor());
+    has_local_gram_ = Plain();
+    Fill(factor_, 0);
+    return SolveUpperRight(last_, w_, has_local_gram_ ? View(factor_) : View());
   }
 
   PetscErrorCode Normalize()
@@ -191,7 +211,6 @@ private:
       Scale(w_.Columns(j, 1), 1 / length);
       Scale(Lower(coefficients_).Rows(j, 1), length);
     }
-    normalized_ = true;
     return PETSC_SUCCESS;
   }
 
@@ -202,7 +221,7 @@ private:
     PetscCall(Broadcast(comm_, refills_));
     for (Index j = 0; j < added_; ++j) {
       if (refills_[j] != Refilled::Due) continue;
-      std::generate_n(w_.Column(j), w_.rows, [&] { return PetscReal(double(engine()) * 0x1p-63 - 1); });
+      FillRandom(engine, w_.Columns(j, 1));
       Fill(Lower(coefficients_).Rows(j, 1), 0);
       refills_[j] = Refilled::Done;
     }
@@ -219,20 +238,27 @@ private:
   View w_;
   Matrix &coefficients_;
   Matrix &last_;
-  Matrix image_;
   Matrix factor_;
   Array<PetscReal> norms_; // of the columns of w, on rank 0
   Array<Refilled> refills_;
-  bool normalized_ = false;
+  bool has_local_gram_ = false; // in factor
 };
 
 } // namespace
 
-PetscErrorCode CholeskyQR(const InnerProduct &inner, View basis, Index known, Matrix &coefficients, Matrix &last)
+PetscErrorCode CholeskyQR(const InnerProduct &inner, View basis, Index known, ConstView guess, Matrix &coefficients, Matrix &last)
 {
-  if (basis.cols > known) return CholeskyPasses(inner, basis, known, coefficients, last).Run();
+  if (basis.cols > known) return CholeskyPasses(inner, basis, known, coefficients, last).Run(guess);
   PetscCall(coefficients.Allocate(known, 0));
   return last.Allocate(0, 0);
+}
+
+PetscErrorCode IsWellConditioned(ConstView r, bool &well)
+{
+  PetscReal magnification = 0;
+  PetscCall(Magnification(r, magnification));
+  well = magnification <= harmless;
+  return PETSC_SUCCESS;
 }
 
 } // namespace petscsketch

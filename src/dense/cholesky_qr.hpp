@@ -7,8 +7,12 @@
 
 namespace petscsketch {
 
-// The first known columns of basis are orthonormal. Changes the others, w, so that w * last would be further orthonormal columns:
-// the caller does that product, or merges it with one of its own. With it done, the old w is basis * coefficients. Collective.
-PetscErrorCode CholeskyQR(const InnerProduct &inner, View basis, Index known, Matrix &coefficients, Matrix &last);
+// The first known columns of basis are orthonormal. Changes the others, w, so that w last^-1 would be further orthonormal columns:
+// the caller does that division, or merges it with a product of its own. With it done, the old w is basis * coefficients.
+// A guess at the coefficients, regular and the same on all ranks, saves the passes that an ill-conditioned w would take. Collective.
+PetscErrorCode CholeskyQR(const InnerProduct &inner, View basis, Index known, ConstView guess, Matrix &coefficients, Matrix &last);
+
+// Whether one division by the triangular factor r of a block leaves its columns orthonormal to rounding. Not collective.
+PetscErrorCode IsWellConditioned(ConstView r, bool &well);
 
 } // namespace petscsketch

@@ -8,7 +8,7 @@
 
 namespace petscsketch {
 
-// Cholesky QR once or twice where that is provably accurate, and else Tsqr(). NaN or Inf is an error on all ranks.
+// By CholeskyQR(). NaN or Inf is an error on all ranks.
 PetscErrorCode TallQR(const InnerProduct &inner, View a, Matrix &r);
 
 // The leading rank singular triplets, whose left vectors take the place of the first columns of a. s has all a.cols values.
@@ -18,6 +18,7 @@ PetscErrorCode TallSvd(const InnerProduct &inner, View a, Index rank, Array<Pets
 PetscErrorCode Tsqr(MPI_Comm comm, View a, Matrix &r);
 
 // Given known orthonormal columns at the front of basis, turns the rest, w, into further ones: w = basis * coefficients.
-PetscErrorCode ExtendBasis(const InnerProduct &inner, View basis, Index known, Matrix &coefficients);
+// guess is as in CholeskyQR().
+PetscErrorCode ExtendBasis(const InnerProduct &inner, View basis, Index known, Matrix &coefficients, ConstView guess = {});
 
 } // namespace petscsketch

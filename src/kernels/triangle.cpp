@@ -53,9 +53,9 @@ HWY_INLINE void LoadTile(ConstRealView from, Real *tile)
   for (Index c = 0; c < from.cols; ++c) std::copy_n(from.Column(c), from.rows, tile + c * height);
 }
 
-HWY_INLINE void StoreTile(const Real *tile, Index first, RealView to)
+HWY_INLINE void StoreTile(const Real *tile, RealView to)
 {
-  for (Index c = first; c < to.cols; ++c) {
+  for (Index c = 0; c < to.cols; ++c) {
     if (to.rows < height) std::copy_n(tile + c * height, to.rows, to.Column(c));
     else
       for (Index i = 0; i < height; i += lanes) hn::StoreU(hn::Load(Tag(), tile + c * height + i), Tag(), &to(i, c));
@@ -86,7 +86,7 @@ HWY_INLINE void SolveTile(Real *panel, Index j, const Real *t)
     }
 }
 
-void SolveBlock(RealView a, Index known, const Real *t, Real *panels)
+void SolveBlock(RealView a, const Real *t, Real *panels)
 {
   for (Index j = 0; j < a.cols; t += (j + width) * width, j += width) {
     Real *panel = panels;
@@ -95,9 +95,8 @@ void SolveBlock(RealView a, Index known, const Real *t, Real *panels)
       for (Index c = j + width; c < std::min(j + 2 * width, a.cols); ++c)
         for (Index k = 0; k < tile.rows; k += alignment / Index(sizeof(Real))) hwy::Prefetch(&a(i + k, c));
       LoadTile(tile, panel + j * height);
-      if (j + width <= known) continue;
       SolveTile(panel, j, t);
-      StoreTile(panel + j * height, std::max<Index>(known - j, 0), tile);
+      StoreTile(panel + j * height, tile);
     }
   }
 }
@@ -136,7 +135,7 @@ Index Work(Index n)
   return alignment + block_rows / height * PanelLength(n) + PaddedColumns(n) * (PaddedColumns(n) + width) / 2;
 }
 
-void Solve(RealView a, Index known, ConstRealView t, RealView gram, Real *work)
+void Solve(RealView a, ConstRealView t, RealView gram, Real *work)
 {
   Real *panels = work + (alignment - reinterpret_cast<std::uintptr_t>(work) % alignment) / sizeof(Real);
   Real *packed = panels + block_rows / height * PanelLength(a.cols);
@@ -144,7 +143,7 @@ void Solve(RealView a, Index known, ConstRealView t, RealView gram, Real *work)
   PackTriangle(t, packed);
   for (Index first = 0; first < a.rows; first += block_rows) {
     const Index rows = std::min(block_rows, a.rows - first);
-    SolveBlock(a.Rows(first, rows), known, packed, panels);
+    SolveBlock(a.Rows(first, rows), packed, panels);
     for (Index j = 0; j < gram.cols; j += width)
       for (Index i = 0; i < std::min(j + width, gram.cols); i += depth) AddGramTile(panels, CeilDiv(rows, height), i, j, gram);
   }
@@ -164,9 +163,9 @@ Index TriangleWork(Index n)
   return HWY_DYNAMIC_DISPATCH(Work)(n);
 }
 
-void SolveTriangle(RealView a, Index known, ConstRealView t, RealView gram, Real *work)
+void SolveTriangle(RealView a, ConstRealView t, RealView gram, Real *work)
 {
-  HWY_DYNAMIC_DISPATCH(Solve)(a, known, t, gram, work);
+  HWY_DYNAMIC_DISPATCH(Solve)(a, t, gram, work);
 }
 
 } // namespace petscsketch

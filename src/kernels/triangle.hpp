@@ -8,8 +8,7 @@ namespace petscsketch {
 // The length of the work array for n columns.
 Index TriangleWork(Index n);
 
-// a = a t^-1, for an upper triangular t whose first known columns are those of the identity. Unless gram is empty, the upper
-// triangle of a^T a is added to it.
-void SolveTriangle(RealView a, Index known, ConstRealView t, RealView gram, Real *work);
+// a = a t^-1, for an upper triangular t. Unless gram is empty, the upper triangle of a^T a is added to it.
+void SolveTriangle(RealView a, ConstRealView t, RealView gram, Real *work);
 
 } // namespace petscsketch

@@ -1,8 +1,8 @@
 #include "lstsq/factor.hpp"
 
-#include "bv/cholesky_qr.hpp"
 #include "dense/blas.hpp"
 #include "dense/lapack.hpp"
+#include "dense/qr.hpp"
 #include "dense/tall.hpp"
 #include "lstsq/normal.hpp"
 #include "sys/events.hpp"
@@ -120,10 +120,8 @@ PetscErrorCode SketchedFactor::Build(Mat A, Index size)
 PetscErrorCode SketchedFactor::FactorSketch(Operator &op, bool &finite)
 {
   const PetscInt n = op.cols()->N, extra = used_.damping > 0 && RankOf(comm_) == SizeOf(comm_) - 1 ? n : 0;
-  LayoutHandle stacked;
   PetscCall(PetscLayoutCreateFromSizes(comm_, PETSC_DECIDE, PetscInt(size()), 1, layout_.out()));
   const PetscInt own = layout_.get()->n;
-  PetscCall(PetscLayoutCreateFromSizes(comm_, own + extra, PETSC_DECIDE, 1, stacked.out()));
   PetscCall(q_.Allocate(own + extra, n));
   PetscCall(op.SketchLeft(*omega_, layout_, q_.Rows(0, own)));
   FillIdentity(q_.Rows(own, extra));
@@ -131,7 +129,7 @@ PetscErrorCode SketchedFactor::FactorSketch(Operator &op, bool &finite)
   int all_finite = AllFinite(q_);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &all_finite, 1, MPI_INT, MPI_MIN, comm_));
   finite = all_finite;
-  return finite ? RandomizedCholeskyQR(stacked, q_, 0, nullptr, r_) : PetscErrorCode(PETSC_SUCCESS);
+  return finite ? TallQR(comm_, q_, r_) : PetscErrorCode(PETSC_SUCCESS);
 }
 
 PetscErrorCode SketchedFactor::FindRank()

@@ -11,14 +11,21 @@ using namespace petscsketch;
 namespace {
 
 bool initialized = false;
+PetscBool simd_products = PETSC_TRUE;
 
 PetscErrorCode FinalizePackage()
 {
   initialized = false;
+  simd_products = PETSC_TRUE;
   return PETSC_SUCCESS;
 }
 
 } // namespace
+
+bool petscsketch::UsesSimdProducts()
+{
+  return simd_products;
+}
 
 PetscErrorCode PetscSketchInitializePackage(void)
 {
@@ -27,6 +34,7 @@ PetscErrorCode PetscSketchInitializePackage(void)
   initialized = true;
   PetscClassId classid = 0;
   PetscCall(PetscRegisterFinalize(FinalizePackage));
+  PetscCall(PetscOptionsGetBool(nullptr, nullptr, "-petscsketch_simd_products", &simd_products, nullptr));
   PetscCall(PetscClassIdRegister("Sketch", &classid));
   PetscCall(RegisterEvents(classid));
   PetscCall(RegisterMatTypes());
@@ -43,6 +51,23 @@ PetscErrorCode PetscSketchGetSIMDTarget(const char *name[])
   PetscFunctionBegin;
   PetscCall(CheckPointer(name, "The output argument"));
   *name = SimdTargetName();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PetscSketchSetSIMDProducts(PetscBool use)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSketchInitializePackage());
+  simd_products = use;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PetscSketchGetSIMDProducts(PetscBool *use)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckPointer(use, "The output argument"));
+  PetscCall(PetscSketchInitializePackage());
+  *use = simd_products;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

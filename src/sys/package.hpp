@@ -12,4 +12,7 @@ PetscErrorCode RegisterEpsTypes();
 PetscErrorCode RegisterKSPTypes();
 PetscErrorCode RegisterPCTypes();
 
+// As set by PetscSketchSetSIMDProducts().
+bool UsesSimdProducts();
+
 } // namespace petscsketch

@@ -20,16 +20,4 @@ inline void AdviseHugePages([[maybe_unused]] void *data, [[maybe_unused]] size_t
 #endif
 }
 
-// While it lives, PetscMalloc() gives that advice. It is for PETSc's and SLEPc's constructors, which clear what they allocate.
-class HugePageScope {
-public:
-  HugePageScope();
-  HugePageScope(const HugePageScope &) = delete;
-  HugePageScope &operator=(const HugePageScope &) = delete;
-  ~HugePageScope();
-
-private:
-  bool installed_;
-};
-
 } // namespace petscsketch

@@ -180,8 +180,8 @@ TEST(Orthogonalize, RefusesBadArgumentsAndNumbers)
   EXPECT_ERROR(BVOrthogonalizeSketched(V, nullptr, sketched, nullptr, nullptr), "needs a sketch");
   EXPECT_ERROR(BVOrthogonalizeSketched(V, nullptr, full, R, nullptr), "at least 5 x 5");
   EXPECT_ERROR(BVOrthogonalizeSketched(CreateBasis(Random(2, 3, 1)), nullptr, full, nullptr, nullptr), "3 columns of length 2");
-  OK(BVSetMatrix(V, Distribute(Identity(60, 60)), PETSC_FALSE));
-  EXPECT_ERROR(BVOrthogonalizeSketched(V, nullptr, full, nullptr, nullptr), "standard inner product");
+  OK(BVSetMatrix(V, Distribute(Identity(60, 60)), PETSC_TRUE));
+  EXPECT_ERROR(BVOrthogonalizeSketched(V, nullptr, full, nullptr, nullptr), "definite inner product");
   OK(BVSetMatrix(V, nullptr, PETSC_FALSE));
   ExpectQR(v, Orthogonalize(V, nullptr, full));
 
@@ -193,6 +193,58 @@ TEST(Orthogonalize, RefusesBadArgumentsAndNumbers)
   for (const BVSketchedOrthogType type : {full, sketched})
     EXPECT_ERROR(BVOrthogonalizeSketched(V, S, type, nullptr, nullptr), "NaN or Inf");
   EXPECT_ERROR(BVOrthonormalizeColumnSketched(V, 0, S, SV, nullptr, nullptr, nullptr), "NaN or Inf");
+}
+
+// B = c^H c, the mass matrix of a mesh whose elements shrink by a factor 1e-10 in all.
+Dense GradedFactor(PetscInt n)
+{
+  Dense c = Identity(n, n);
+  for (PetscInt i = 1; i < n; ++i) c(i - 1, i) = PetscReal(0.1) * Random(1, 1, unsigned(i))(0, 0);
+  return c * Diagonal(Geometric(n, std::pow(1e-5, 1.0 / double(n))));
+}
+
+TEST(Orthogonalize, HonoursTheMatrixOfTheBasis)
+{
+  const Dense c = GradedFactor(90);
+  unsigned seed = 0;
+  for (const Storage storage : {Storage::Dense, Storage::Aij, Storage::Shell})
+    for (const auto &[v, rank] :
+         {std::pair{Conditioned(90, 9, std::pow(worst_condition, 0.6), 1), 9}, {Planted(90, 9, {3, 2, 1, 1}, 1), 4}}) {
+      const Layout layout = all_layouts[++seed % 3];
+      const MatHandle S = CreateSketch(MATBLOCKSRHT, 40, 90, 1, layout);
+      const BVHandle V = CreateBasis(v, layout, bv_types[seed % 4]);
+      OK(BVSetMatrix(V, Distribute(Adjoint(c) * c, layout, storage), PETSC_FALSE));
+      OK(BVSetActiveColumns(V, 0, 3));
+      const Dense start = Orthogonalize(V, nullptr, full).q;
+      OK(BVSetActiveColumns(V, 3, 9));
+      const Factors factors = Orthogonalize(V, S, seed % 2 ? full : sketched);
+      ExpectQR(c * start, {c * factors.q, factors.r});
+      EXPECT_EQ(factors.rank, rank);
+    }
+}
+
+TEST(Orthogonalize, AColumnAtATimeHonoursTheMatrixOfTheBasis)
+{
+  const Dense c = GradedFactor(90), v = Conditioned(90, 8, std::pow(worst_condition, 0.6), 1) * Identity(8, 9);
+  const MatHandle S = CreateSketch(MATBLOCKSRHT, 40, 90, 1, Layout::Uneven);
+  const BVHandle V = CreateBasis(v, Layout::Uneven), SV = CreateImage(S, 9);
+  OK(BVSetMatrix(V, Distribute(Adjoint(c) * c, Layout::Uneven, Storage::Shell), PETSC_FALSE));
+  Dense r(9, 9);
+  for (PetscInt j = 0; j < 9; ++j) {
+    PetscReal norm = 0;
+    PetscBool dependent = PETSC_FALSE;
+    OK(BVOrthonormalizeColumnSketched(V, j, S, SV, &r(0, j), &norm, &dependent));
+    r(j, j) = norm;
+    EXPECT_EQ(bool(dependent), j == 8);
+  }
+  const Dense q = Gather(V.get());
+  EXPECT_LE(OrthogonalityError(c * Columns(q, 0, 8)), 50 * eps);
+  EXPECT_LE(RelativeError(c * (q * r), c * v), 50 * eps);
+  EXPECT_LE(RelativeError(Gather(SV.get()), Explicit(S) * q), 50 * eps);
+
+  OK(BVSetMatrix(V, Distribute(PetscReal(-1) * Identity(90, 90), Layout::Uneven), PETSC_FALSE));
+  EXPECT_ERROR(BVOrthonormalizeColumnSketched(V, 0, S, SV, nullptr, nullptr, nullptr), "not positive definite");
+  EXPECT_ERROR(BVOrthogonalizeSketched(V, nullptr, full, nullptr, nullptr), "not positive definite");
 }
 
 // Run with --gtest_also_run_disabled_tests. A false claim is a return without an error whose Q, R or rank is wrong.

@@ -3,6 +3,8 @@
 #include "kernels/product.hpp"
 #include "support/targets.hpp"
 
+#include <petscblaslapack.h>
+
 using namespace test;
 using petscsketch::Index;
 using petscsketch::MatrixView;
@@ -124,7 +126,7 @@ TEST(MultiplyInPlace, IsExactOnEitherSideOfTheWidthThatNeedsNoBuffer)
 
 TEST(SolveUpperRight, UndoesAProductWithAWideTriangle)
 {
-  const Index m = 67, n = 531;
+  const Index m = 131, n = 531;
   Padded<PetscScalar> r(n, n, 1), a(m, n, 2);
   const Padded<PetscScalar> x(m, n, 2);
   for (Index j = 0; j < n; ++j) {
@@ -140,4 +142,23 @@ TEST(SolveUpperRight, UndoesAProductWithAWideTriangle)
   for (Index j = 0; j < n; ++j)
     for (Index i = 0; i < m; ++i) wrong += a(i, j) != x(i, j);
   EXPECT_EQ(wrong, 0);
+}
+
+// The two routes round differently, which shows which of them ran.
+TEST(SimdProducts, SwitchedOffLeaveTheSolveToBlas)
+{
+  const test::Dense r = test::Random(40, 40, 1) + PetscReal(20) * test::Identity(40, 40), a = test::Random(300, 40, 2);
+  test::Dense ours = a, expected = a;
+  const PetscBLASInt m = 300, n = 40;
+  const PetscScalar one = 1;
+  PetscBool use = PETSC_FALSE;
+  BLAStrsm_("R", "U", "N", "N", &m, &n, &one, r.values.data(), &n, expected.values.data(), &m);
+  OK(PetscSketchGetSIMDProducts(&use));
+  EXPECT_TRUE(use);
+  OK(PetscSketchSetSIMDProducts(PETSC_FALSE));
+  OK(PetscSketchGetSIMDProducts(&use));
+  OK(petscsketch::SolveUpperRight({r.values.data(), n, n}, {ours.values.data(), m, n}));
+  OK(PetscSketchSetSIMDProducts(PETSC_TRUE));
+  EXPECT_FALSE(use);
+  EXPECT_EQ(ours.values, expected.values);
 }

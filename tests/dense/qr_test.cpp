@@ -1,6 +1,7 @@
 #include "dense/access.hpp"
 #include "dense/qr.hpp"
 #include "dense/tall.hpp"
+#include "support/data_kinds.hpp"
 #include "support/testing.hpp"
 
 using namespace test;
@@ -97,6 +98,18 @@ TEST(TallQR, IsOrthonormalAndBackwardStableAtAnyConditionRankAndScale)
           for (PetscInt i = j + 1; i < r.rows; ++i) EXPECT_EQ(r(i, j), PetscScalar(0));
         }
       }
+}
+
+TEST(TallQR, FindsAFullBasisForEveryKindOfData)
+{
+  for (unsigned seed = 0; seed < 3; ++seed)
+    for (const auto kind : all_data_kinds) {
+      const Dense a = DataOfKind(kind, seed ? 400 : 30, 30, seed);
+      const auto [q, r] = Factored(a, all_layouts[seed], [](MPI_Comm comm, View block, Matrix &t) { return TallQR(comm, block, t); });
+      const Dense product = q * r;
+      EXPECT_LE(OrthogonalityError(q), 100 * eps) << NameOf(kind);
+      for (PetscInt j = 0; j < a.cols; ++j) EXPECT_LE(RelativeError(Columns(product, j, 1), Columns(a, j, 1)), 50 * eps) << NameOf(kind);
+    }
 }
 
 TEST(ExtendBasis, FindsNewDirectionsEvenWhereTheBlockHasNone)

@@ -131,7 +131,6 @@ PetscErrorCode SetUp(EPS eps)
   eps->sc->map = nullptr;
   eps->sc->mapobj = nullptr;
   PetscCall(DropStaleVectors(eps));
-  const HugePageScope pages;
   return EPSAllocateSolution(eps, 0);
 }
 

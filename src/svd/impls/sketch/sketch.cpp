@@ -167,7 +167,6 @@ PetscErrorCode GiveSizes(BV bv, Vec column, PetscInt count, BV model)
 PetscErrorCode AllocateBases(SVD svd)
 {
   BV V = nullptr, U = nullptr;
-  const HugePageScope pages;
   PetscCall(SVDGetBV(svd, &V, &U));
   if ((V->m > 0) != (U->m > 0)) {
     VecHandle right, left;
