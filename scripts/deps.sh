@@ -43,6 +43,7 @@ missing_for_build() {
 missing_python() {
   need python3-numpy has_module numpy
   need python3-scipy has_module scipy
+  need python3-sklearn has_module sklearn
 }
 
 missing_for_test() {
@@ -61,7 +62,6 @@ missing_for_test() {
 
 missing_for_bench() {
   missing_python
-  need python3-sklearn has_module sklearn
   need python3-matplotlib has_module matplotlib
 }
 

@@ -1,101 +1,170 @@
 #include "driver/input.hpp"
 
-#include <Random123/threefry.h>
+#include "driver/generated.hpp"
+#include "driver/scale.hpp"
 
-#include <cstdint>
+#include <algorithm>
 
 namespace petscsketch::driver {
 namespace {
 
-// Points with the size and range of MNIST's images. Each is one of ten centres, plus a random multiple of each of a few directions
-// that belong to that centre, plus noise. Every number is a function of its indices, so the ranks do not matter.
-class GeneratedPoints : public io::Reader {
-public:
-  explicit GeneratedPoints(Index count)
-  {
-    description_.format = "generated points";
-    description_.rows = count;
-    description_.cols = dimension;
-  }
+// The first few items, and how many more there are of count in all.
+template <typename Item>
+std::string Listed(Index count, Index most, Item item)
+{
+  std::string text;
+  for (Index k = 0; k < std::min(count, most); ++k) text += io::Join(k > 0 ? ", " : "", item(k));
+  return text + (count > most ? io::Join(" and ", count - most, " more") : "");
+}
 
-  void Read(io::RowRange rows, io::Sink &sink) override
-  {
-    std::vector<double> shapes(size_t(clusters * terms * dimension)), point(dimension);
-    for (size_t k = 0; k < shapes.size(); ++k) shapes[k] = Uniform(Stream::Shapes, 0, Index(k));
-    for (Index i = rows.begin; i < rows.end; ++i) {
-      for (Index j = 0; j < dimension; ++j) point[size_t(j)] = 127.5 + 4 * Uniform(Stream::Noise, i, j);
-      for (Index term = 0; term < terms; ++term) {
-        const double weight = term == 0 ? 64 : 20 * Uniform(Stream::Weights, i, term) / double(term);
-        const double *shape = &shapes[size_t((i % clusters * terms + term) * dimension)];
-        for (Index j = 0; j < dimension; ++j) point[size_t(j)] += weight * shape[j];
-      }
-      sink.Put({i, 0, 1, dimension, point.data()});
-    }
-  }
+std::vector<std::string> AllNames(Index count, const io::Namer &name)
+{
+  std::vector<std::string> names;
+  for (Index k = 0; k < count; ++k) names.push_back(name(k));
+  return names;
+}
 
-private:
-  static constexpr Index dimension = 784, clusters = 10, terms = 11;
-  enum class Stream { Shapes, Weights, Noise };
-
-  // In [-1, 1).
-  static double Uniform(Stream stream, Index i, Index j)
-  {
-    const threefry2x64_ctr_t counter{{std::uint64_t(i), std::uint64_t(j)}};
-    const threefry2x64_key_t key{{std::uint64_t(stream), 0}};
-    return double(threefry2x64(counter, key).v[0] >> 11U) * 0x1p-52 - 1;
-  }
-};
+void ReportTable(const io::Description &found, Json &source)
+{
+  const io::TableNotes &table = found.table;
+  const auto count = Index(table.left_out.size());
+  const auto name = [&](Index k) { return found.columns.NameAt(table.left_out[size_t(k)].first); };
+  PrintRow("header", table.header_line > 0 ? io::Join("line ", table.header_line) : "none");
+  if (table.label_column >= 0) PrintRow("row labels", found.columns.NameAt(table.label_column));
+  if (count > 0) PrintRow("left out", Listed(count, 100, [&](Index k) { return name(k) + " (" + table.left_out[size_t(k)].second + ")"; }));
+  source.Add("header_line", table.header_line).Add("left_out", AllNames(count, name));
+  if (table.label_column >= 0) source.Add("row_labels", found.columns.NameAt(table.label_column));
+}
 
 Json ReportSource(const std::string &label, const std::string &path, const io::Description &found)
 {
   PrintRow(label, io::Join(path, path.empty() ? "" : ": ", found.rows, " x ", found.cols, ", ", found.format));
   const io::SkippedLines &skipped = found.skipped;
-  if (skipped.count > 0) {
-    std::string numbers;
-    for (const Index line : skipped.first) numbers += io::Join(numbers.empty() ? "" : ", ", line);
-    const Index more = skipped.count - Index(skipped.first.size());
-    PrintRow("skipped lines", io::Join(numbers, more > 0 ? io::Join(" and ", more, " more") : "", " (headers, comments or empty)"));
-  }
+  if (skipped.count > 0)
+    PrintRow("skipped lines", Listed(skipped.count, Index(skipped.first.size()), [&](Index k) { return skipped.first[size_t(k)]; }) +
+                                  " (headers, comments or empty)");
   Json source;
   if (!path.empty()) source.Add("file", path);
-  return source.Add("format", found.format).Add("rows", found.rows).Add("columns", found.cols).Add("skipped_lines", skipped.count);
+  source.Add("format", found.format).Add("rows", found.rows).Add("columns", found.cols).Add("skipped_lines", skipped.count);
+  if (found.table.is_table) ReportTable(found, source);
+  return source;
 }
 
-PetscErrorCode ReportMatrix(const Settings &settings, Mat A, bool sparse, Report &report)
+void ReportDropped(const Input &input, Json &json)
 {
-  PetscInt m = 0, n = 0;
+  const auto count = Index(input.dropped.size());
+  const std::string rows = Listed(count, 10, [&](Index k) { return input.dropped[size_t(k)] + 1; });
+  PrintRow("dropped", io::Join(count, count == 1 ? " row" : " rows", " with missing values", count > 0 ? " (data rows " + rows + ")" : ""));
+  json.Add("dropped_rows", count);
+}
+
+PetscErrorCode ReportMatrix(const Settings &settings, const Input &input, Report &report)
+{
+  PetscInt m = 0, n = 0, targets = 0;
   MatInfo info{};
-  PetscCall(MatGetSize(A, &m, &n));
-  if (sparse) PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
+  const bool sparse = input.file.sparse;
+  PetscCall(MatGetSize(input.A, &m, &n));
+  if (input.B) PetscCall(MatGetSize(input.B, nullptr, &targets));
+  if (sparse) PetscCall(MatGetInfo(input.A, MAT_GLOBAL_SUM, &info));
+  if (input.HasNamedColumns()) {
+    PrintRow("columns", Listed(n, 20, input.ColumnNames()));
+    report.json.Add("column_names", AllNames(n, input.ColumnNames()));
+  }
+  if (input.file.columns.targets > 0) PrintRow("target", Listed(targets, 20, input.TargetNames()));
+  if (input.B) report.json.Add("target_names", AllNames(targets, input.TargetNames()));
   const double divisor = settings.load.divide_by;
   PrintRow(settings.kernel ? "points" : "matrix",
            io::Join(m, " x ", n, sparse ? io::Join(", sparse with ", Index(info.nz_used), " nonzeros") : ", dense",
-                    divisor != 1 ? io::Join(", divided by ", divisor) : "", settings.center ? ", centered" : ""));
-  report.json.Add("rows", m).Add("columns", n).Add("sparse", sparse).Add("divide_by", divisor);
+                    divisor != 1 ? io::Join(", divided by ", divisor) : "", settings.center && !settings.kernel ? ", centered" : "",
+                    settings.scale ? ", scaled to standard deviation 1" : ""));
+  report.json.Add("rows", m).Add("columns", n).Add("sparse", sparse).Add("divide_by", divisor).Add("scale", settings.scale);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ScaleColumns(Input &input)
+{
+  std::vector<Index> constant;
+  PetscCall(FindDeviations(input.A, input.scale, constant));
+  PetscCall(DivideColumns(input.A, input.scale));
+  if (input.intercept) constant.erase(constant.begin());
+  const auto name = [&](Index k) { return input.ColumnNames()(constant[size_t(k)]); };
+  if (!constant.empty()) PrintRow("not scaled", Listed(Index(constant.size()), 10, name) + " (constant)");
   return PETSC_SUCCESS;
 }
 
 } // namespace
 
-PetscErrorCode LoadInput(const Settings &settings, Report &report, Mat *A, Vec *b)
+io::Namer Input::RowNames() const
+{
+  PetscInt first = 0;
+  (void)MatGetOwnershipRange(A, &first, nullptr);
+  return [this, first](Index i) { return labels.empty() ? std::to_string(RowInFile(i) + 1) : labels[size_t(i - first)]; };
+}
+
+io::Namer Input::ColumnNames() const
+{
+  return [this](Index j) { return intercept && j == 0 ? "intercept" : file.columns.NameAt(file.columns.Place(j - (intercept ? 1 : 0))); };
+}
+
+io::Namer Input::TargetNames() const
+{
+  if (file.columns.targets > 0)
+    return [this](Index j) { return file.columns.NameAt(file.columns.Place(file.cols - file.columns.targets + j)); };
+  return [this](Index j) { return rhs.columns.names.empty() ? io::Join("b", j + 1) : rhs.columns.NameAt(rhs.columns.Place(j)); };
+}
+
+PetscErrorCode LoadInput(const Settings &settings, Report &report, Input &input)
+{
+  if (settings.generate > 0) PetscCall(io::Load(PETSC_COMM_WORLD, "-generate", GeneratePoints(settings.generate), settings.load, input));
+  else PetscCall(io::Load(PETSC_COMM_WORLD, settings.file, settings.load, input));
+  input.intercept = settings.load.intercept;
+  REQUIRE(!settings.load.drop_missing || input.file.table.is_table || input.rhs.table.is_table,
+          "-drop_missing works on tables such as CSV, and the input is %s", input.file.format.c_str());
+  PetscCall(report.Start());
+  report.json.Add("input", ReportSource("input", settings.file, input.file));
+  if (!settings.load.rhs.empty()) report.json.Add("rhs", ReportSource("right-hand side", settings.load.rhs, input.rhs));
+  if (settings.load.drop_missing) ReportDropped(input, report.json);
+  PetscCall(ReportMatrix(settings, input, report));
+  if (settings.scale) PetscCall(ScaleColumns(input));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode LoadNewRows(const Settings &settings, Report &report, const Input &input, Input &fresh)
+{
+  io::Columns like = input.file.columns;
+  if (like.count == 0) like.count = input.file.cols;
+  io::LoadOptions options = settings.load;
+  options.rows = 0;
+  options.choice = {"", "", &like};
+  options.rhs = input.rhs.is_libsvm_labels && settings.load.rhs == settings.file ? settings.predict : "";
+  PetscCall(io::Load(PETSC_COMM_WORLD, settings.predict, options, fresh));
+  fresh.intercept = input.intercept;
+  Json source = ReportSource("new rows", settings.predict, fresh.file);
+  if (options.drop_missing) ReportDropped(fresh, source);
+  report.json.Add("predict", source);
+  if (input.scale) PetscCall(DivideColumns(fresh.A, input.scale));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode LoadInnerProduct(const Settings &settings, Report &report, Mat A, MatHandle &B)
 {
   io::Description found;
-  if (settings.generate > 0) {
-    GeneratedPoints points(settings.generate);
-    PetscCall(io::LoadMatrix(PETSC_COMM_WORLD, "-generate", points, settings.load, A));
-    found = points.description();
-  } else {
-    PetscCall(io::LoadMatrix(PETSC_COMM_WORLD, settings.file, settings.load, A, &found));
-  }
-  PetscCall(report.Start());
-  report.json.Add("input", ReportSource("input", settings.file, found));
-  PetscCall(ReportMatrix(settings, *A, found.sparse, report));
-  if (settings.rhs.empty()) return PETSC_SUCCESS;
+  PetscInt m = 0, local_rows = 0;
+  PetscCall(MatGetSize(A, &m, nullptr));
+  PetscCall(MatGetLocalSize(A, &local_rows, nullptr));
+  PetscCall(io::LoadMatrix(PETSC_COMM_WORLD, settings.inner_product, {}, B.out(), &found));
+  REQUIRE(found.rows == m && (found.cols == m || found.cols == 1),
+          "%s: it is %td x %td, but the inner product of %td rows is %td x %td, or one column of weights", settings.inner_product.c_str(),
+          found.rows, found.cols, Index(m), Index(m), Index(m));
+  report.json.Add("inner_product", ReportSource("inner product", settings.inner_product, found));
+  if (found.cols == m) return PETSC_SUCCESS;
 
-  io::Description rhs;
-  PetscCall(io::LoadRightHandSide(settings.rhs, *A, found.rows, b, &rhs));
-  report.json.Add("rhs", ReportSource("right-hand side", settings.rhs, rhs));
-  return PETSC_SUCCESS;
+  VecHandle one, weights;
+  PetscCall(MatCreateVecs(B, one.out(), weights.out()));
+  PetscCall(VecSet(one, 1));
+  PetscCall(MatMult(B, one, weights));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, local_rows, local_rows, m, m, 1, nullptr, 0, nullptr, B.out()));
+  return MatDiagonalSet(B, weights, INSERT_VALUES);
 }
 
 } // namespace petscsketch::driver

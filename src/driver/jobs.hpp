@@ -1,4 +1,4 @@
-// The two things that the program does. Each checks its options and its output before it reads the input.
+// The things that the program does. Each checks its options and its output before it reads the input.
 #pragma once
 
 #include "driver/report.hpp"
@@ -7,5 +7,6 @@ namespace petscsketch::driver {
 
 PetscErrorCode ApproximateLowRank(const Settings &settings, Report &report);
 PetscErrorCode SolveLeastSquares(const Settings &settings, Report &report);
+PetscErrorCode RunKernelJob(const Settings &settings, Report &report);
 
 } // namespace petscsketch::driver

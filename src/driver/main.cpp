@@ -63,7 +63,8 @@ PetscErrorCode Run(int argc, char **argv, int &status)
   Settings settings;
   Report report;
   PetscCall(ReadSettings(argc, argv, settings));
-  PetscCall(settings.rhs.empty() ? ApproximateLowRank(settings, report) : SolveLeastSquares(settings, report));
+  const auto job = settings.kernel ? RunKernelJob : settings.HasRightHandSide() ? SolveLeastSquares : ApproximateLowRank;
+  PetscCall(job(settings, report));
   PetscCall(report.Finish(settings));
   PetscCall(WarnOfUnusedOptions());
   if (!report.shortfall.empty()) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, stderr, "petscsketch: %s\n", report.shortfall.c_str()));

@@ -1,6 +1,7 @@
 #include "driver/report.hpp"
 
 #include "io/collective.hpp"
+#include "io/formats/text.hpp"
 #include "sys/checks.hpp"
 
 #include <array>
@@ -8,19 +9,6 @@
 #include <cstdarg>
 
 namespace petscsketch::driver {
-namespace {
-
-// The length of the UTF-8 character of two or more bytes at this place, or 0 if there is none.
-size_t MultibyteLength(const std::string &text, size_t start)
-{
-  const auto lead = static_cast<unsigned char>(text[start]);
-  const size_t length = lead < 0xC2 || lead > 0xF4 ? 0 : lead < 0xE0 ? 2 : lead < 0xF0 ? 3 : 4;
-  for (size_t k = 1; k < length; ++k)
-    if ((text[start + k] & 0xC0) != 0x80) return 0;
-  return length;
-}
-
-} // namespace
 
 std::string Json::Listed(const std::vector<std::string> &items, const char *open, const char *between, const char *close)
 {
@@ -35,7 +23,7 @@ std::string Json::Text(const std::string &text)
   std::string quoted = "\"";
   for (size_t k = 0; k < text.size(); ++k) {
     const auto c = static_cast<unsigned char>(text[k]);
-    if (const size_t length = MultibyteLength(text, k)) {
+    if (const size_t length = io::MultibyteLength(std::string_view(text).substr(k))) {
       quoted += text.substr(k, length);
       k += length - 1;
     } else if (c < ' ' || c >= 0x80 || c == '"' || c == '\\') quoted += Formatted("\\u%04x", c);

@@ -18,10 +18,15 @@ const char *const usage = R"(Randomized low-rank approximation and least squares
 Input
   -f FILE             IDX, .npy, PETSc binary, Matrix Market, LIBSVM, CSV or another table; any may be gzipped
   -generate N         in place of -f: N generated points in clusters
-  -rhs FILE           one column or row, the labels of a LIBSVM file, or the Vec after a PETSc Mat
+  -rhs FILE           one or more columns, one row, the labels of a LIBSVM file, or the Vec after a PETSc Mat
+  -target LIST        in place of -rhs: these columns of the file, by name or number, such as price or 3,5-7
+  -columns LIST       use only these columns; the default is all that hold numbers
   -rows N             keep the first N rows
+  -drop_missing       drop the rows of a table that have an empty cell or NA
   -divide_by X        divide the matrix by X
   -center             subtract each column's mean, for PCA
+  -scale              divide each column by its standard deviation
+  -intercept          put a column of ones before the others, for regression
   -kernel NAME        approximate the kernel matrix of the rows: rbf, laplacian, matern32 or matern52
   -kernel_sigma S     its length scale; rbf is exp(-|x - y|^2 / S^2)
 Method
@@ -31,7 +36,8 @@ Method
   -lra_*, -ksp_*      all other options of the solvers, such as -lra_sketch_size L and -ksp_rtol E
 Output
   -o PREFIX           write the arrays
-  -o_format F         npy (the default) or petsc
+  -o_format F         npy (the default), csv or petsc
+  -predict FILE       apply the result to the rows of this file, and write PREFIX_predicted
   -json FILE          write all values, the error and the times
 Other
   -help, -version
@@ -48,6 +54,14 @@ PetscErrorCode GetText(const char *name, std::string &text)
   PetscCall(PetscOptionsFindPair(nullptr, nullptr, name, &value, &set));
   REQUIRE(!set || (value && *value), "%s needs a value", name);
   text = set ? value : "";
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode GetFlag(const char *name, bool &flag)
+{
+  PetscBool value = PETSC_FALSE;
+  PetscCall(PetscOptionsGetBool(nullptr, nullptr, name, &value, nullptr));
+  flag = value;
   return PETSC_SUCCESS;
 }
 
@@ -86,15 +100,30 @@ PetscErrorCode ReadKernel(Settings &settings)
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode ReadLoadOptions(io::LoadOptions &load)
+{
+  PetscCall(GetText("-rhs", load.rhs));
+  PetscCall(GetText("-target", load.choice.targets));
+  PetscCall(GetText("-columns", load.choice.columns));
+  PetscCall(GetCount("-rows", load.rows));
+  PetscCall(GetNonzero("-divide_by", load.divide_by));
+  PetscCall(GetFlag("-drop_missing", load.drop_missing));
+  PetscCall(GetFlag("-intercept", load.intercept));
+  REQUIRE(load.rhs.empty() || load.choice.targets.empty(), "Give the right-hand side by only one of -rhs FILE and -target NAME");
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode ReadOutput(Settings &settings)
 {
   std::string format;
   PetscCall(GetText("-o", settings.prefix));
   PetscCall(GetText("-o_format", format));
   PetscCall(GetText("-json", settings.json));
-  REQUIRE(format.empty() || format == "npy" || format == "petsc", "-o_format is npy or petsc, not %s", format.c_str());
+  REQUIRE(format.empty() || format == "npy" || format == "csv" || format == "petsc", "-o_format is npy, csv or petsc, not %s",
+          format.c_str());
   REQUIRE(format.empty() || !settings.prefix.empty(), "-o_format needs -o PREFIX");
   if (format == "petsc") settings.format = io::ArrayFormat::Petsc;
+  if (format == "csv") settings.format = io::ArrayFormat::Csv;
   return PETSC_SUCCESS;
 }
 
@@ -143,20 +172,20 @@ PetscErrorCode ReadSettings(int argc, char **argv, Settings &settings)
 {
   settings.arguments.assign(argv + 1, argv + argc);
   PetscCall(RefuseStrayWords(settings.arguments));
-  PetscBool center = PETSC_FALSE;
   PetscCall(GetText("-f", settings.file));
   PetscCall(GetCount("-generate", settings.generate));
-  PetscCall(GetText("-rhs", settings.rhs));
-  PetscCall(GetCount("-rows", settings.load.rows));
-  PetscCall(GetNonzero("-divide_by", settings.load.divide_by));
-  PetscCall(PetscOptionsGetBool(nullptr, nullptr, "-center", &center, nullptr));
-  settings.center = center;
+  PetscCall(ReadLoadOptions(settings.load));
+  PetscCall(GetFlag("-center", settings.center));
+  PetscCall(GetFlag("-scale", settings.scale));
+  PetscCall(GetText("-predict", settings.predict));
   PetscCall(ReadKernel(settings));
   PetscCall(ReadOutput(settings));
 
   REQUIRE(settings.file.empty() != (settings.generate == 0), "Give the matrix by one of -f FILE and -generate N; -help lists the options");
-  REQUIRE(!settings.center || !settings.kernel, "-center would not change a kernel matrix, which depends only on distances");
-  REQUIRE(settings.rhs.empty() || (!settings.center && !settings.kernel), "-rhs cannot be combined with -center or -kernel");
+  REQUIRE(!settings.center || !settings.HasRightHandSide(),
+          "-center cannot be combined with -rhs or -target; -intercept adds a constant to the fit");
+  REQUIRE(!settings.load.intercept || (settings.HasRightHandSide() && !settings.kernel),
+          "-intercept is for a linear fit, with -rhs or -target and without -kernel");
   return PETSC_SUCCESS;
 }
 
@@ -194,7 +223,7 @@ PetscErrorCode CheckOutput(const Settings &settings, const std::vector<std::stri
   for (const std::string &path : paths) {
     PetscCall(io::Collectively(PETSC_COMM_WORLD, path, [&] {
       std::error_code absent;
-      for (const std::string &input : {settings.file, settings.rhs})
+      for (const std::string &input : {settings.file, settings.load.rhs, settings.predict, settings.inner_product})
         if (std::filesystem::equivalent(path, input, absent)) io::Refuse("the output would replace the input; choose another name");
     }));
     PetscCall(io::CheckWritable(PETSC_COMM_WORLD, path));

@@ -18,19 +18,23 @@ struct Settings {
   Index generate = 0;
   io::LoadOptions load;
   bool center = false;
+  bool scale = false;
+  std::string inner_product;
+  std::string predict;
   std::optional<MatKernelType> kernel;
   std::string kernel_name;
   double kernel_sigma = 0;
-  std::string rhs;
   std::string prefix;
   io::ArrayFormat format = io::ArrayFormat::Npy;
   std::string json;
   std::vector<std::string> arguments;
 
+  bool HasRightHandSide() const { return !load.rhs.empty() || !load.choice.targets.empty(); }
+
   // Of the array with this name, such as "U".
   std::string OutputPath(const std::string &name) const
   {
-    return prefix + "_" + name + (format == io::ArrayFormat::Npy ? ".npy" : ".petsc");
+    return prefix + "_" + name + (format == io::ArrayFormat::Npy ? ".npy" : format == io::ArrayFormat::Csv ? ".csv" : ".petsc");
   }
 };
 

@@ -3,23 +3,37 @@
 #pragma once
 
 #include "io/formats/reader.hpp"
-#include "sys/compat.hpp"
+#include "sys/handle.hpp"
 
 namespace petscsketch::io {
 
 struct LoadOptions {
   Index rows = 0; // the leading rows to keep, or 0 for all
   double divide_by = 1;
+  ColumnChoice choice{};
+  bool drop_missing = false; // whether to drop, from those rows, the ones that lack a value
+  bool intercept = false;    // whether A starts with a column of ones
+  // A file of right-hand sides: columns, one row, LIBSVM labels, or the Vec after a PETSc Mat. It has as many rows as are kept of the
+  // matrix, or as the matrix's file.
+  std::string rhs{};
 };
 
-// A is AIJ if the file is sparse, and dense otherwise. The description is that of the whole file.
-PetscErrorCode LoadMatrix(MPI_Comm comm, const std::string &path, const LoadOptions &options, Mat *A, Description *description = nullptr);
+struct Dataset {
+  MatHandle A;                     // AIJ if the file is sparse, and dense otherwise
+  MatHandle B;                     // dense, in the row layout of A: the targets or the right-hand sides, if there are any
+  Description file, rhs;           // of the whole files
+  std::vector<Index> dropped;      // the rows of the file that lacked a value, rising
+  std::vector<std::string> labels; // the names of this rank's rows, if the file has any
 
+  // Counting from 0, and with the dropped rows.
+  Index RowInFile(Index row) const;
+};
+
+PetscErrorCode Load(MPI_Comm comm, const std::string &path, const LoadOptions &options, Dataset &data);
 // The same from any reader, which name stands for in messages.
-PetscErrorCode LoadMatrix(MPI_Comm comm, const std::string &name, Reader &reader, const LoadOptions &options, Mat *A);
+PetscErrorCode Load(MPI_Comm comm, const std::string &name, std::unique_ptr<Reader> reader, const LoadOptions &options, Dataset &data);
 
-// A vector in the row layout of A, from a file with one column or one row, from LIBSVM labels, or from the Vec after a PETSc Mat.
-// It must have as many entries as A has rows, or as the file_rows of which A has the leading ones.
-PetscErrorCode LoadRightHandSide(const std::string &path, Mat A, Index file_rows, Vec *b, Description *description = nullptr);
+// Only A.
+PetscErrorCode LoadMatrix(MPI_Comm comm, const std::string &path, const LoadOptions &options, Mat *A, Description *description = nullptr);
 
 } // namespace petscsketch::io

@@ -1,11 +1,13 @@
 #include "io/save.hpp"
 
 #include "io/collective.hpp"
-#include "io/formats/bytes.hpp"
 #include "io/formats/petsc.hpp"
+#include "io/formats/text.hpp"
 #include "sys/checks.hpp"
 
 #include <algorithm>
+#include <array>
+#include <charconv>
 #include <cstring>
 
 namespace petscsketch::io {
@@ -43,26 +45,75 @@ std::string NpyHeader(const std::string &shape, bool complex)
   return start + char(text.size() % 256) + char(text.size() / 256) + text;
 }
 
-} // namespace
-
-// Both formats store a matrix by rows.
-struct OutputFiles::Encoding {
-  bool big_endian;
-  bool complex;
-
-  // A piece of the entries from the given one on; it is empty after the last.
-  std::string_view Piece(MatrixView<const PetscScalar> local, Index first, std::vector<char> &buffer) const
-  {
-    const Index count = std::clamp<Index>(local.rows * local.cols - first, 0, piece_entries);
-    char *to = buffer.data();
-    for (Index k = first; k < first + count; ++k) {
-      const PetscScalar value = local(k / local.cols, k % local.cols);
+// Both binary formats store a matrix by rows.
+auto BinaryPieces(MatrixView<const PetscScalar> local, bool big_endian, bool complex)
+{
+  return [=, next = Index(0)]() mutable {
+    const Index end = std::min(next + piece_entries, local.rows * local.cols);
+    std::string piece(size_t(end - next) * (complex ? 2 : 1) * sizeof(PetscReal), '\0');
+    for (char *to = piece.data(); next < end; ++next) {
+      const PetscScalar value = local(next / local.cols, next % local.cols);
       to = Store<PetscReal>(PetscRealPart(value), big_endian, to);
       if (complex) to = Store<PetscReal>(PetscImaginaryPart(value), big_endian, to);
     }
-    return {buffer.data(), size_t(to - buffer.data())};
+    return piece;
+  };
+}
+
+std::string CsvName(const Namer &namer, Index k)
+{
+  return namer ? CsvText(namer(k)) : std::to_string(k + 1);
+}
+
+// With an empty corner, as pandas and R write it.
+std::string CsvHeader(const Namer &namer, Index columns)
+{
+  std::string header;
+  for (Index j = 0; j < columns; ++j) header += ',' + CsvName(namer, j);
+  return header + '\n';
+}
+
+// The fewest digits that read back to the same number.
+std::string Shortest(PetscReal value)
+{
+  std::array<char, 32> text{};
+  return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value).ptr};
+}
+
+auto CsvPieces(MatrixView<const PetscScalar> local, Index first_row, const Namer &namer, bool complex)
+{
+  return [=, &namer, i = Index(0)]() mutable {
+    std::string piece;
+    for (; i < local.rows && Index(piece.size()) < piece_entries; ++i) {
+      piece += CsvName(namer, first_row + i);
+      for (Index j = 0; j < local.cols; ++j) {
+        const PetscReal imaginary = complex ? PetscImaginaryPart(local(i, j)) : 0;
+        piece += ',' + Shortest(PetscRealPart(local(i, j)));
+        if (imaginary != 0) piece += (imaginary < 0 ? "" : "+") + Shortest(imaginary) + 'j';
+      }
+      piece += '\n';
+    }
+    return piece;
+  };
+}
+
+} // namespace
+
+// A spreadsheet shows what follows an apostrophe as text. One that expects semicolons starts a new cell after each, in quotes too.
+std::string CsvText(const std::string &name)
+{
+  constexpr std::array starts{"=", "+", "-", "@", "＝", "＋", "－", "＠"};
+  std::string cell = "\"";
+  bool at_start = true;
+  for (size_t k = 0; k < name.size(); ++k) {
+    const char c = static_cast<unsigned char>(name[k]) < ' ' ? ' ' : name[k];
+    const auto is_here = [&](const char *start) { return StartsWith(std::string_view(name).substr(k), start); };
+    if (at_start && std::any_of(starts.begin(), starts.end(), is_here)) cell += '\'';
+    cell.append(c == '"' ? 2 : 1, c);
+    at_start = c == ';' || (at_start && (c == ' ' || c == '"'));
   }
-};
+  return cell + '"';
+}
 
 PetscErrorCode CheckWritable(MPI_Comm comm, const std::string &path)
 {
@@ -92,56 +143,61 @@ PetscErrorCode OutputFiles::End()
 }
 
 // Synchronous sends keep the pieces from piling up on rank 0. An empty piece ends a rank's turn.
-PetscErrorCode OutputFiles::WriteRows(MatrixView<const PetscScalar> local, const Encoding &encoding)
+PetscErrorCode OutputFiles::WriteInTurn(const Pieces &next)
 {
   MPI_Comm comm = MPI_COMM_NULL;
   PetscMPIInt tag = 0;
   PetscCall(PetscCommDuplicate(comm_, &comm, &tag));
   const Finally release([&] { (void)PetscCommDestroy(&comm); });
   PendingFile *file = files_.back().pending.get();
-  std::vector<char> buffer(piece_entries * sizeof(PetscScalar));
-  for (Index first = 0;; first += piece_entries) {
-    const std::string_view piece = encoding.Piece(local, first, buffer);
+  std::string piece;
+  do {
+    piece = next();
     if (file) file->Write(piece);
     else PetscCallMPI(MPI_Ssend(piece.data(), int(piece.size()), MPI_BYTE, 0, tag, comm));
-    if (piece.empty()) break;
-  }
+  } while (!piece.empty());
   for (int rank = 1; file && rank < SizeOf(comm);) {
     MPI_Status status;
     int size = 0;
-    PetscCallMPI(MPI_Recv(buffer.data(), int(buffer.size()), MPI_BYTE, rank, tag, comm, &status));
+    PetscCallMPI(MPI_Probe(rank, tag, comm, &status));
     PetscCallMPI(MPI_Get_count(&status, MPI_BYTE, &size));
-    file->Write({buffer.data(), size_t(size)});
+    piece.resize(size_t(size));
+    PetscCallMPI(MPI_Recv(piece.data(), size, MPI_BYTE, rank, tag, comm, MPI_STATUS_IGNORE));
+    file->Write(piece);
     if (size == 0) ++rank;
   }
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode OutputFiles::Add(const std::string &path, ArrayFormat format, Mat dense)
+PetscErrorCode OutputFiles::Add(const std::string &path, ArrayFormat format, Mat dense, const Names &names)
 {
-  const bool petsc = format == ArrayFormat::Petsc;
-  PetscInt m = 0, n = 0, local_rows = 0, ld = 0;
+  const bool petsc = format == ArrayFormat::Petsc, csv = format == ArrayFormat::Csv;
+  PetscInt m = 0, n = 0, begin = 0, end = 0, ld = 0;
   PetscCall(MatGetSize(dense, &m, &n));
-  PetscCall(MatGetLocalSize(dense, &local_rows, nullptr));
+  PetscCall(MatGetOwnershipRange(dense, &begin, &end));
   PetscCall(MatDenseGetLDA(dense, &ld));
-  PetscCall(Begin(path, petsc ? PetscHeader({petsc_mat_id, m, n, petsc_dense_format}) : NpyHeader(Join(m, ", ", n), complex_build)));
+  PetscCall(Begin(path, csv     ? CsvHeader(names.columns, n)
+                        : petsc ? PetscHeader({petsc_mat_id, m, n, petsc_dense_format})
+                                : NpyHeader(Join(m, ", ", n), complex_build)));
   const PetscScalar *data = nullptr;
   PetscCall(MatDenseGetArrayRead(dense, &data));
-  PetscCall(WriteRows({data, local_rows, n, ld}, {petsc, complex_build}));
+  const MatrixView<const PetscScalar> local(data, end - begin, n, ld);
+  PetscCall(WriteInTurn(csv ? Pieces(CsvPieces(local, begin, names.rows, complex_build)) : BinaryPieces(local, petsc, complex_build)));
   PetscCall(MatDenseRestoreArrayRead(dense, &data));
   return End();
 }
 
-PetscErrorCode OutputFiles::Add(const std::string &path, ArrayFormat format, Vec x, bool real)
+PetscErrorCode OutputFiles::Add(const std::string &path, ArrayFormat format, Vec x, const Names &names, bool real)
 {
-  const bool petsc = format == ArrayFormat::Petsc, complex = complex_build && (petsc || !real);
-  PetscInt n = 0, local_size = 0;
+  const bool petsc = format == ArrayFormat::Petsc, csv = format == ArrayFormat::Csv, complex = complex_build && (petsc || !real);
+  PetscInt n = 0, begin = 0, end = 0;
   PetscCall(VecGetSize(x, &n));
-  if (RankOf(comm_) == 0 || SizeOf(CommOf(x)) > 1) PetscCall(VecGetLocalSize(x, &local_size));
-  PetscCall(Begin(path, petsc ? PetscHeader({petsc_vec_id, n}) : NpyHeader(Join(n, ","), complex)));
+  if (RankOf(comm_) == 0 || SizeOf(CommOf(x)) > 1) PetscCall(VecGetOwnershipRange(x, &begin, &end));
+  PetscCall(Begin(path, csv ? CsvHeader(names.columns, 1) : petsc ? PetscHeader({petsc_vec_id, n}) : NpyHeader(Join(n, ","), complex)));
   const PetscScalar *data = nullptr;
   PetscCall(VecGetArrayRead(x, &data));
-  PetscCall(WriteRows({data, local_size, 1}, {petsc, complex}));
+  const MatrixView<const PetscScalar> local(data, end - begin, 1);
+  PetscCall(WriteInTurn(csv ? Pieces(CsvPieces(local, begin, names.rows, complex)) : BinaryPieces(local, petsc, complex)));
   PetscCall(VecRestoreArrayRead(x, &data));
   return End();
 }

@@ -84,12 +84,13 @@ TEST_F(Files, WhatPetscWritesIsLoadedExactly)
         viewer.reset();
         MPI_Barrier(PETSC_COMM_WORLD);
 
-        VecHandle loaded;
-        OK(io::LoadMatrix(PETSC_COMM_WORLD, folder + "system", {}, A.out()));
-        OK(io::LoadRightHandSide(folder + "system", A, m, loaded.out()));
-        EXPECT_EQ(IsAij(A), storage == Storage::Aij);
-        EXPECT_EQ(Entries(A).values, a.values);
-        EXPECT_EQ(Gather(loaded).values, b.values);
+        io::Dataset loaded;
+        io::LoadOptions options;
+        options.rhs = folder + "system";
+        OK(io::Load(PETSC_COMM_WORLD, options.rhs, options, loaded));
+        EXPECT_EQ(IsAij(loaded.A), storage == Storage::Aij);
+        EXPECT_EQ(Entries(loaded.A).values, a.values);
+        EXPECT_EQ(Entries(loaded.B).values, b.values);
       }
 }
 
@@ -114,16 +115,53 @@ TEST_F(Files, AHugeSparseMatrixStaysSparseAndDistributed)
   EXPECT_EQ(norm, 5);
 }
 
-TEST_F(Files, ARightHandSideIsAColumnARowOrLabels)
+TEST_F(Files, ARightHandSideIsColumnsARowOrLabels)
 {
-  VecHandle b;
-  OK(Load("1\n1\n1\n1\n", {3, 1}));
+  io::Dataset data;
+  const auto load = [&](const std::string &contents) {
+    io::LoadOptions options;
+    options.rows = 3;
+    options.rhs = Write("b", contents);
+    return io::Load(PETSC_COMM_WORLD, Write("a", "1\n1\n1\n1\n"), options, data);
+  };
   for (const char *contents : {"5\n6\n7\n", "5,6,7\n", "5\n6\n7\n8\n", "5 1:1\n6\n7 2:1\n"}) {
-    OK(io::LoadRightHandSide(Write("b", contents), A, 4, b.out()));
-    EXPECT_EQ(Gather(b).values, (Scalars{5, 6, 7}));
+    OK(load(contents));
+    EXPECT_EQ(Entries(data.B).values, (Scalars{5, 6, 7}));
   }
-  EXPECT_ERROR(io::LoadRightHandSide(Write("b", "1\n2\n"), A, 4, b.out()), "it has 2 entries, but the matrix has 3 rows");
-  EXPECT_ERROR(io::LoadRightHandSide(Write("b", "1 2\n3 4\n5 6\n"), A, 4, b.out()), "one column or one row, not 3 x 2");
+  OK(load("1 2\n3 4\n5 6\n"));
+  EXPECT_EQ(Entries(data.B).values, (Scalars{1, 3, 5, 2, 4, 6}));
+  EXPECT_ERROR(load("1\n2\n"), "it has 2 entries, but the matrix has 3 rows");
+  EXPECT_ERROR(load("1 2\n3 4\n"), "it has 2 rows, but the matrix has 3 rows");
+}
+
+TEST_F(Files, ARowThatLacksAValueInEitherFileIsDroppedFromBoth)
+{
+  io::Dataset data;
+  io::LoadOptions options;
+  options.drop_missing = options.intercept = true;
+  options.divide_by = 2;
+  options.rhs = Write("b", "y\n10\n20\nNA\n40\n50\n60\n");
+  OK(io::Load(PETSC_COMM_WORLD, Write("a", "id,x\na,\nb,4\nc,6\nd,8\ne,NaN\nf,12\n"), options, data));
+  EXPECT_EQ(Entries(data.A).values, (Scalars{1, 1, 1, 2, 4, 6}));
+  EXPECT_EQ(Entries(data.B).values, (Scalars{20, 40, 60}));
+  EXPECT_EQ(data.dropped, (std::vector<Index>{0, 2, 4}));
+  PetscInt begin = 0, end = 0;
+  OK(MatGetOwnershipRange(data.A, &begin, &end));
+  const std::vector<std::string> labels{"b", "d", "f"};
+  EXPECT_EQ(data.labels, std::vector<std::string>(labels.begin() + begin, labels.begin() + end));
+}
+
+TEST_F(Files, ColumnsAndTargetsArePickedFromAnyFormat)
+{
+  for (const std::string &contents :
+       {std::string("1 2 3 4\n5 6 7 8\n"), Idx(0x08, {2, 4}, "\1\2\3\4\5\6\7\10"), std::string("0 1:1 2:2 3:3 4:4\n0 1:5 2:6 3:7 4:8\n")}) {
+    io::Dataset data;
+    io::LoadOptions options;
+    options.choice = {"4,1", "2-3"};
+    OK(io::Load(PETSC_COMM_WORLD, Write("a", contents), options, data));
+    EXPECT_EQ(Entries(data.A).values, (Scalars{4, 8, 1, 5}));
+    EXPECT_EQ(Entries(data.B).values, (Scalars{2, 6, 3, 7}));
+  }
 }
 
 TEST_F(Files, AFaultThatOneRankMeetsIsTheSameErrorOnAll)

@@ -61,7 +61,7 @@ inline io::Description Describe(const std::string &contents)
 }
 
 // Reads the later rows first, as a second rank would, and checks that each range gives only its own.
-inline Rows Parse(const std::string &contents, const io::Request &request = {})
+inline Rows Parse(const std::string &contents, const io::OpenOptions &options = {})
 {
   struct Collector : io::Sink {
     Rows rows;
@@ -72,7 +72,7 @@ inline Rows Parse(const std::string &contents, const io::Request &request = {})
       rows.at(size_t(i)).at(size_t(j)) += value;
     }
   } sink;
-  const auto reader = io::Open(io::MemoryBytes(contents), request);
+  const auto reader = io::Open(io::MemoryBytes(contents), options);
   const Index m = reader->description().rows;
   sink.rows.assign(size_t(m), std::vector<io::Value>(size_t(reader->description().cols)));
   for (const io::RowRange range : {io::RowRange{m / 2, m}, io::RowRange{0, m / 2}}) reader->Read(sink.range = range, sink);

@@ -58,24 +58,32 @@ TEST(Table, LineEndsMayFallAnywhereInTheBuffer)
 
 TEST(Table, ADamagedRowIsNeverTakenForAHeaderOrAComment)
 {
-  ExpectRefusals({{"a,b\nca. 1,2\n3,4\n", "line 2: field 1, \"ca. 1\", is not a number"},
-                  {"y\nabout 1.5\n2\n", "line 2: field 1, \"about\""},
-                  {"\uFF11\n2\n", "line 1: field 1"},
-                  {"n/a\n1\n2\n", "line 1: field 1, \"n/a\""},
-                  {",2\n3,4\n", "line 1: field 1 is empty"},
-                  {"\t2\t3\n4\t5\t6\n", "line 2: the number of fields is 3, but 2"},
-                  {"1,2\n#N/A,4\n", "line 2: field 1, \"#N/A\""},
-                  {"#DIV/0!,2\n3,4\n", "line 1: field 1"},
-                  {"(1),(2)\n3,4\n", "line 1: field 1"},
-                  {"nan nan\n3 4\n", "line 1: field 1, \"nan\", is not a finite number"},
-                  {"1 2\n3 1e999\n", "line 2: field 2, \"1e999\", is not a finite number"},
-                  {"1\t2\t3\n4\t\t6\n", "line 2: field 2 is empty"},
-                  {"1,2\n3,4,5\n", "line 2: the number of fields is 3, but 2"},
-                  {"5.1,3.5,setosa\n4.9,3.0,setosa\n", "line 1: field 3, \"setosa\""},
-                  {"name,x\nAda,1\nBob,2\n", "line 2: field 1, \"Ada\""},
-                  {"1,2\nTotal,2\n", "line 2: field 1, \"Total\""},
-                  {"1,2024-101\n", "field 2"},
-                  {"a,b\n", "no row of numbers"}});
+  ExpectRefusals(
+      {{"a,b\nca. 1,2\n3,4\n", "line 2: field 1, \"ca. 1\", is not a number"},
+       {"y\nabout 1.5\n2\n", "line 2: "},
+       {"\uFF11\n2\n", "line 1: field 1"},
+       {"n/a\n1\n2\n", "line 1: field 1, \"n/a\""},
+       {",2\n3,4\n", "line 1: field 1 is empty"},
+       {"\t2\t3\n4\t5\t6\n", "line 1: field 1 is empty"},
+       {"1,2\n#N/A,4\n", "line 2: field 1, \"#N/A\""},
+       {"#DIV/0!,2\n3,4\n", "line 1: field 1"},
+       {"(1),(2)\n3,4\n", "line 1: field 1"},
+       {"nan nan\n3 4\n", "line 1: field 1, \"nan\", is not a finite number"},
+       {"1 2\n3 1e999\n", "line 2: field 2, \"1e999\", is not a finite number"},
+       {"1\t2\t3\n4\t\t6\n", "line 2: field 2 is empty"},
+       {"1,2\n3,4\n5,6,7\n", "line 3: the number of fields is 3, but 2"},
+       {"name,x\nAda,oops\nBob,2\n", "line 2: field 2, \"oops\", is not a number (column \"x\")"},
+       {"name,x,y\nAda,1,2\nBob,2,two\nCy,3,4\n", "line 3: field 3, \"two\""},
+       {"oops,2.5,3.1\n1.2,3.4,5.6\n", "line 1: field 1, \"oops\""},
+       {"name,x\nAda,1\nname,x\nBob,2\n", "line 3: field 2"},
+       {"name,x,price\nAda,1,$5\nBob,2,$6\n", "line 2: field 3, \"$5\""},
+       {"name,x,y\nAda,,\nBob,2,3\n", "line 2: field 2 is empty (column \"x\"); fill it in, or drop such rows with -drop_missing"},
+       {"name,x,y\nAda,1\nBob,2,3\nCy,4,5\n", "line 2: the number of fields is 2, but 3"},
+       {"name,x\nAda,1\nBob,2\nTotal,3\n", "line 4: the last row seems to hold totals"},
+       {"name,x\nAda,1\n\"Bob,2\n", "line 3: a quote opens a cell"},
+       {"1,2\nTotal,2\n", "line 2: field 1, \"Total\""},
+       {"1,2\n1,2024-101\n", "line 2: field 2"},
+       {"a,b\n", "no row of numbers"}});
 }
 
 TEST(Table, WhatIsAmbiguousIsRefused)
@@ -87,6 +95,45 @@ TEST(Table, WhatIsAmbiguousIsRefused)
                   {"1,2;\n3,4;\n", "one column with decimal commas or two columns"},
                   {"height\n1,5\n2,25\n", "one column with decimal commas or two columns"},
                   {"0,1,2\n0.5,1.5,2.5\n", "line 1: 0, 1, 2, ... above fractions"}});
+}
+
+TEST(Table, TextIsLeftOutAndTheHeaderGivesTheNames)
+{
+  const std::vector<std::string> files{"date,site,größe,b\n2024-01-10,north,1.5,-2\n2024-01-11,south,4,0.25\n",
+                                       "Messwerte;;;\n;;;\nDatum;gr\xF6\xDF"
+                                       "e;Ort;b\n10.01.2024;1,5;K\xF6ln, Nord;-2\n11.01.2024;4;Bonn;0,25\n",
+                                       Utf16(u"\uFEFFname\tgröße\tb\r\n\U0001F600\t1.5\t-2\r\nBob\t4\t0.25\r\n", false),
+                                       "Weights, by site, in kg\nsite,größe,b\n,[m],[s]\nApt #5,1.5,-2\n5\" disk,4,0.25\n",
+                                       "größe,\"long\nnote\",b,more\n1.5,\"one\n\"\"two\"\", 3\",-2,\n4,,0.25,\n",
+                                       "größe b\nx 1.5 -2\ny 4 0.25\n",
+                                       ",größe,b\n7,1.5,-2\n8,4,0.25\n",
+                                       "# größe,b\n1.5,-2\n4,0.25\n",
+                                       "time,größe,b\n2024-01-10 12:30:00,1.5,-2\n2024-01-10 12:31:00,4,0.25\n"};
+  for (const std::string &file : files) {
+    EXPECT_EQ(Parse(file), (Rows{{1.5, -2}, {4, 0.25}})) << file;
+    const io::Columns columns = Describe(file).columns;
+    EXPECT_EQ(columns.NameAt(columns.Place(0)) + "|" + columns.NameAt(columns.Place(1)), "größe|b") << file;
+  }
+}
+
+TEST(Table, NumbersInTheFirstLineAreNamesOnlyIfTheyAreUnlikeTheRows)
+{
+  for (const char *header : {"country,2019,2020\n", ",7,3\n", "dose,10,20\n", "country,area,2020\n", ""})
+    EXPECT_EQ(Parse(header + std::string("Chad,1.5,2.5\nPeru,4.5,0.5\n")), (Rows{{1.5, 2.5}, {4.5, 0.5}})) << header;
+  EXPECT_EQ(Parse("id,2019,2020\n1,5,6\n2,8,7\n"), (Rows{{1, 5, 6}, {2, 8, 7}}));
+  EXPECT_EQ(Parse("nm,0.5,1.0,1.5\na,3,1,2\n"), (Rows{{3, 1, 2}}));
+  EXPECT_EQ(Parse("a,2001,2002\nb,2003,2005\n"), (Rows{{2001, 2002}, {2003, 2005}}));
+  EXPECT_EQ(Parse("5.1,3.5,setosa\n4.9,3.0,setosa\n"), (Rows{{5.1, 3.5}, {4.9, 3}}));
+  EXPECT_TRUE(Refused("gene,0,6,24,48\na,5,3,8,1\nb,2,9,4,4\n", "line 1 may be a header or a row"));
+}
+
+TEST(Table, OnlyTheChosenColumnsNeedToBeNumbers)
+{
+  const std::string file = "id,3,\"a, b\",ticket\nx,1,2,A5\ny,3,4,17\n";
+  const auto parse = [&](const char *columns, const char *targets) { return Parse(file, {false, false, {columns, targets}}); };
+  EXPECT_EQ(parse("\"a, b\",3", ""), (Rows{{2, 1}, {4, 3}}));
+  EXPECT_EQ(parse("#3", "2"), (Rows{{2, 1}, {4, 3}}));
+  for (const char *columns : {"", "id", "5", "0", "nobody", "2,2"}) EXPECT_THROW(parse(columns, ""), io::Error) << columns;
 }
 
 const std::string banner = "%%MatrixMarket matrix ";

@@ -1,60 +1,15 @@
-// The danger is a damaged first row that passes for a header. So a line is skipped only if it cannot be a row of the table.
+// A table of nothing but numbers, under lines that cannot be rows, has only one reading. Any other is left to labelled.cpp.
 #include "io/formats/dialect.hpp"
 
 #include <algorithm>
-#include <array>
 
 namespace petscsketch::io {
 namespace {
-
-using Fields = std::vector<std::string_view>;
-
-// Commas come after the separators that allow a decimal comma.
-constexpr std::array separators{';', '\t', ',', ' '};
-constexpr size_t most_title_lines = 100;
-
-struct Line {
-  Index number;
-  std::string text;
-};
-
-Fields FieldsOf(std::string_view line, char separator)
-{
-  Fields fields;
-  Split(line, separator, fields);
-  return fields;
-}
-
-// In ASCII or in the full width of East Asian keyboards, U+FF10 to U+FF19.
-bool HasDigit(std::string_view text)
-{
-  for (size_t k = 0; k < text.size(); ++k)
-    if (IsDigit(text[k]) || (text.substr(k, 3) >= "\xEF\xBC\x90" && text.substr(k, 3) <= "\xEF\xBC\x99")) return true;
-  return false;
-}
-
-// A number, a missing value, or a number with marks around it such as (3), $5 or 12%.
-bool LooksLikeData(std::string_view field)
-{
-  constexpr std::array missing{"na", "n/a", "#n/a", "null", "none", "?"};
-  const std::string lower = Lowercase(field);
-  if (ParseCell(field) || std::find(missing.begin(), missing.end(), lower) != missing.end()) return true;
-  if (StartsWith(field, "#") && (field.back() == '!' || field.back() == '?')) return true;
-  const auto is_letter = [](char c) { return 'a' <= c && c <= 'z'; };
-  return HasDigit(field) && std::none_of(lower.begin(), lower.end(), is_letter);
-}
 
 bool AllNumbers(const Fields &fields, size_t first)
 {
   const auto is_number = [](std::string_view field) { return ParseCell(field).has_value(); };
   return fields.size() > first && std::all_of(fields.begin() + Index(first), fields.end(), is_number);
-}
-
-bool CountsUp(const Fields &fields, size_t first)
-{
-  for (size_t k = first; k < fields.size(); ++k)
-    if (ParseCount(fields[k]) != Index(k - first)) return false;
-  return fields.size() > first;
 }
 
 // For a line that is not all numbers.
@@ -75,72 +30,89 @@ bool HeadsRowNames(std::string_view header, char separator, size_t row_fields)
   return CountsUp(names, 1) || std::all_of(names.begin() + 1, names.end(), is_name);
 }
 
-// The dialect, if the line is a row. A faulty row counts, for its fault to be reported.
-std::optional<Dialect> AsFirstRow(std::string_view line, const std::vector<Line> &above)
+// The dialect, if the line is a row of numbers.
+std::optional<Dialect> AsFirstRow(std::string_view line, const Sample &above)
 {
-  const auto dialect_of = [&](char separator, const Fields &fields) {
-    const auto names_rows = [&](const Line &header) { return HeadsRowNames(header.text, separator, fields.size()); };
+  for (const char separator : separators) {
+    const Fields fields = FieldsOf(line, separator);
     Dialect dialect;
     dialect.separator = separator;
     dialect.fields = fields.size();
-    dialect.row_names = !above.empty() && names_rows(above.back()) && !fields[0].empty();
+    dialect.row_names = !above.empty() && !fields.empty() && !fields[0].empty() &&
+                        HeadsRowNames(WithoutComment(above.back().text), separator, fields.size());
     dialect.counts_up = above.empty() && fields.size() > 2 && CountsUp(fields, 0);
-    return dialect;
-  };
-  for (const char separator : separators) {
-    const Fields fields = FieldsOf(line, separator);
-    const Dialect dialect = dialect_of(separator, fields);
     // A line such as 1,5 is two fields, and not one with a decimal comma.
     const bool separated = fields.size() > 1 || (separator == ' ' ? line.find(',') == std::string_view::npos
                                                                   : separator != '\t' && line.find(separator) != std::string_view::npos);
     if (separated && AllNumbers(fields, dialect.row_names ? 1 : 0)) return dialect;
   }
-  const char separator = LikelySeparator(line);
-  const Fields fields = FieldsOf(line, separator);
-  if (!fields.empty() && LooksLikeData(fields[0]) && fields[0].find_first_of(",;") != 0) return dialect_of(separator, fields);
   return std::nullopt;
 }
 
-[[noreturn]] void RefuseMixedLine(const Line &line, const Fields &fields)
+bool StartsWithData(std::string_view line)
 {
-  const auto bad = std::find_if(fields.begin(), fields.end(), [](std::string_view field) { return !ParseCell(field); });
-  Refuse("line ", line.number, ": field ", bad - fields.begin() + 1,
-         bad == fields.end() || bad->empty() ? " is empty" : ", " + Quoted(*bad) + ", is not a number",
-         ", but others in the line are; if the line is a title or a header, start it with #");
+  const Fields fields = FieldsOf(line, LikelySeparator(line));
+  return !fields.empty() && LooksLikeData(fields[0]) && fields[0].find_first_of(",;") != 0;
 }
 
-void CheckTitles(const std::vector<Line> &titles, const Dialect &dialect)
+bool MayBeRow(const SampleLine &title, const Dialect &dialect)
 {
-  for (const Line &title : titles) {
-    if (dialect.row_names && &title == &titles.back()) continue;
-    const Fields fields = FieldsOf(title.text, dialect.separator);
-    const auto data = size_t(std::count_if(fields.begin(), fields.end(), LooksLikeData));
-    if (data > 0 && (fields.size() == dialect.fields || 2 * data > fields.size())) RefuseMixedLine(title, fields);
-    // In a single column, a cell such as "about 1.5" has no neighbours to show that it is one.
-    const bool next_to_rows = title.number + 1 == dialect.first_line;
-    if (dialect.fields == 1 && next_to_rows && std::any_of(fields.begin(), fields.end(), LooksLikeData)) RefuseMixedLine(title, fields);
-  }
+  const Fields fields = FieldsOf(WithoutComment(title.text), dialect.separator);
+  const auto data = size_t(std::count_if(fields.begin(), fields.end(), LooksLikeData));
+  // In a single column, a cell such as "about 1.5" has no neighbours to show that it is one.
+  const bool tops_single_column = dialect.fields == 1 && title.number + 1 == dialect.first_line;
+  return data > 0 && (fields.size() == dialect.fields || 2 * data > fields.size() || tops_single_column);
 }
 
-[[noreturn]] void RefuseWithoutRows(const std::vector<Line> &lines)
+// Columns at the end can be empty in the first rows, and still have a name and later a value.
+void AddEmptyColumns(const Sample &titles, std::string_view first_row, Dialect &dialect)
 {
-  for (const Line &line : lines) {
-    const Fields fields = FieldsOf(line.text, LikelySeparator(line.text));
-    if (std::any_of(fields.begin(), fields.end(), LooksLikeData)) RefuseMixedLine(line, fields);
+  Fields fields;
+  const size_t width = Split(first_row, dialect.separator, fields);
+  const size_t named = titles.empty() ? 0 : FieldsOf(WithoutComment(titles.back().text), dialect.separator).size();
+  if (dialect.fields > 1 && dialect.fields < named && named <= width) dialect.optional_fields = named - dialect.fields;
+  dialect.fields += dialect.optional_fields;
+}
+
+std::optional<Dialect> FindPlainDialect(const Sample &sample)
+{
+  Sample titles;
+  std::optional<Dialect> dialect;
+  auto line = sample.begin();
+  for (; line != sample.end() && !(dialect = AsFirstRow(WithoutComment(line->text), titles)); ++line) {
+    if (titles.size() == most_title_lines || StartsWithData(WithoutComment(line->text))) return std::nullopt;
+    titles.push_back(*line);
   }
-  Refuse("it has no row of numbers", lines.size() > most_title_lines ? Join(" in its first ", most_title_lines, " lines of text") : "");
+  if (!dialect) return std::nullopt;
+  dialect->first_line = line->number;
+  const auto may_be_row = [&](const SampleLine &title) { return MayBeRow(title, *dialect); };
+  const auto is_plain = [&](const SampleLine &row) {
+    const Fields fields = FieldsOf(WithoutComment(row.text), dialect->separator);
+    return fields.size() == dialect->fields && AllNumbers(fields, dialect->row_names ? 1 : 0);
+  };
+  if (std::any_of(titles.begin(), titles.end() - (dialect->row_names ? 1 : 0), may_be_row) || !std::all_of(line, sample.end(), is_plain))
+    return std::nullopt;
+  if (!titles.empty() && titles.back().number + 1 == line->number)
+    dialect->header_fields = FieldsOf(WithoutComment(titles.back().text), dialect->separator).size();
+  AddEmptyColumns(titles, WithoutComment(line->text), *dialect);
+  FindNames(JoinQuoted(titles, dialect->separator), *dialect);
+  return dialect;
 }
 
 } // namespace
 
-std::optional<double> ParseCell(std::string_view field)
+Fields FieldsOf(std::string_view line, char separator)
 {
-  const size_t comma = field.find(',');
-  if (comma == std::string_view::npos) return ParseNumber(field);
-  if (comma == 0 || comma + 1 == field.size() || !IsDigit(field[comma - 1]) || !IsDigit(field[comma + 1])) return std::nullopt;
-  std::string text(field);
-  text[comma] = '.';
-  return ParseNumber(text);
+  Fields fields;
+  Split(line, separator, fields);
+  return fields;
+}
+
+bool CountsUp(const Fields &fields, size_t first)
+{
+  for (size_t k = first; k < fields.size(); ++k)
+    if (ParseCount(fields[k]) != Index(k - first)) return false;
+  return fields.size() > first;
 }
 
 bool IsEmptyRow(std::string_view line)
@@ -148,26 +120,67 @@ bool IsEmptyRow(std::string_view line)
   return line.find_first_not_of(" \t,;\"") == std::string_view::npos;
 }
 
+std::string_view RowText(std::string_view line, char separator, size_t fields)
+{
+  const std::string_view cut = WithoutComment(line);
+  if (cut.size() == line.size() || IsEmptyRow(cut)) return cut;
+  Fields found;
+  return Split(cut, separator, found) < fields || EndsInQuotes(cut, separator) ? line : cut;
+}
+
+Sample JoinQuoted(const Sample &sample, char separator)
+{
+  Sample joined;
+  for (size_t k = 0; k < sample.size(); ++k) {
+    SampleLine whole = sample[k];
+    size_t last = k;
+    while (EndsInQuotes(whole.text, separator) && ++last < sample.size()) whole.text += ' ' + sample[last].text;
+    joined.push_back(last < sample.size() ? whole : sample[k]);
+    if (last < sample.size()) k = last;
+  }
+  return joined;
+}
+
+// Lines of units stand below the names. Titles stand above them, and are set off by an empty line or read like a sentence.
+void FindNames(const Sample &headers, Dialect &dialect)
+{
+  Index previous = 0;
+  bool from_sentence = false;
+  for (const SampleLine &header : headers) {
+    const size_t named_fields = dialect.fields - (dialect.row_names ? 1 : 0);
+    const Fields fields = FieldsOf(RowText(header.text, dialect.separator, named_fields), dialect.separator);
+    if (fields.size() < named_fields || fields.size() > dialect.fields) continue;
+    const bool sentence = dialect.separator != ' ' && header.text.find(std::string{dialect.separator, ' '}) != std::string::npos;
+    if (dialect.names.empty() || header.number > previous + 1 || (from_sentence && !sentence)) {
+      dialect.names.assign(dialect.fields - fields.size(), "");
+      for (const std::string_view field : fields) dialect.names.push_back(AsName(field));
+      dialect.header_line = header.number;
+      from_sentence = sentence;
+    }
+    previous = header.number;
+  }
+}
+
 Dialect FindDialect(Bytes &bytes)
 {
+  constexpr size_t most_lines = 2 * most_title_lines, enough_lines = 8, enough_bytes = size_t(1) << 24;
   Lines lines(bytes);
-  std::vector<Line> titles;
-  size_t title_bytes = 0;
-  for (std::string_view line; titles.size() <= most_title_lines && title_bytes < size_t(1) << 28 && lines.Next(line);) {
-    line = WithoutComment(line);
+  Sample sample, comments;
+  size_t size = 0;
+  for (std::string_view line; sample.size() < most_lines && (sample.size() < enough_lines || size < enough_bytes) && lines.Next(line);) {
+    const std::string_view text = WithoutComment(line);
     // Excel's hint at the separator is no header.
-    if (IsEmptyRow(line) || (line.size() == 5 && StartsWith(line, "sep="))) continue;
-    if (std::optional<Dialect> dialect = AsFirstRow(line, titles)) {
-      dialect->first_line = lines.number();
-      CheckTitles(titles, *dialect);
-      if (!titles.empty() && titles.back().number + 1 == lines.number())
-        dialect->header_fields = FieldsOf(titles.back().text, dialect->separator).size();
-      return *dialect;
-    }
-    titles.push_back({lines.number(), std::string(line)});
-    title_bytes += line.size();
+    const bool holds_fields = !IsEmptyRow(text) && !(text.size() == 5 && StartsWith(text, "sep="));
+    if (holds_fields) sample.push_back({lines.number(), std::string(line)});
+    else if (StartsWith(line, "#") && size < enough_bytes) comments.push_back({lines.number(), std::string(Trim(line.substr(1)))});
+    size += line.size();
   }
-  RefuseWithoutRows(titles);
+  const std::optional<Dialect> plain = FindPlainDialect(sample);
+  Dialect dialect = plain ? *plain : FindLabelledDialect(sample);
+  // NumPy writes its header as a comment.
+  for (const SampleLine &comment : comments)
+    if (dialect.names.empty() && comment.number + 1 == dialect.first_line) FindNames({comment}, dialect);
+  return dialect;
 }
 
 } // namespace petscsketch::io

@@ -29,6 +29,7 @@ public:
     description_.format = labels ? "LIBSVM labels" : Join("LIBSVM, indices from ", first_index_);
     description_.cols = labels ? 1 : std::max<Index>(largest + 1 - first_index_, 0);
     description_.sparse = !labels;
+    description_.is_libsvm_labels = labels;
   }
 
   void Read(RowRange rows, Sink &sink) override
@@ -92,14 +93,16 @@ bool IsLibsvm(Bytes &bytes)
     if (fields.empty() || (fields.size() == 1 && ParseNumber(fields[0]))) continue;
     if (fields.size() < 2 || !ParseNumber(fields[0].substr(0, fields[0].find_first_of(",:")))) return false;
     const size_t colon = fields[1].find(':');
-    return colon != std::string_view::npos && (StartsWith(fields[1], "qid:") || ParseCount(fields[1].substr(0, colon)));
+    // A table can have a time of day here, as in 7,2024-01-10 12:30:00,5.
+    if (colon == std::string_view::npos || fields[1].find_first_of(":,", colon + 1) != std::string_view::npos) return false;
+    return StartsWith(fields[1], "qid:") || ParseCount(fields[1].substr(0, colon));
   }
   return false;
 }
 
-std::unique_ptr<Reader> OpenLibsvm(std::unique_ptr<Bytes> bytes, const Request &request)
+std::unique_ptr<Reader> OpenLibsvm(std::unique_ptr<Bytes> bytes, const OpenOptions &options)
 {
-  return std::make_unique<LibsvmReader>(std::move(bytes), request.right_hand_side);
+  return std::make_unique<LibsvmReader>(std::move(bytes), options.right_hand_side);
 }
 
 } // namespace petscsketch::io

@@ -93,13 +93,13 @@ bool AreComplexSingle(Bytes &bytes, const Object &object, bool otherwise)
   return false;
 }
 
-void FindScalarType(Bytes &bytes, const Request &request, Object &object)
+void FindScalarType(Bytes &bytes, const OpenOptions &options, Object &object)
 {
   for (const int size : {4, 8, 16}) {
     object.end = object.values_offset + CheckedProduct(object.Count(), size);
     if (!bytes.MayHold(object.end)) break;
     if (IdAt(bytes, object.end, object.index_size) == 0 && object.end != bytes.Size()) continue;
-    const bool complex = size == 16 || (size == 8 && AreComplexSingle(bytes, object, request.prefer_complex_single));
+    const bool complex = size == 16 || (size == 8 && AreComplexSingle(bytes, object, options.prefer_complex_single));
     object.type = {complex ? NumberType::Complex : NumberType::Float, size};
     return;
   }
@@ -107,7 +107,7 @@ void FindScalarType(Bytes &bytes, const Request &request, Object &object)
          " entries, which does not match its length for scalars of 4, 8 or 16 bytes; it is truncated or corrupt");
 }
 
-Object ReadObject(Bytes &bytes, Index offset, int index_size, const Request &request)
+Object ReadObject(Bytes &bytes, Index offset, int index_size, const OpenOptions &options)
 {
   const Index id = IdAt(bytes, offset, index_size);
   if (id != petsc_vec_id && id != petsc_mat_id) Refuse("it holds a PETSc object that is neither a Mat nor a Vec");
@@ -125,7 +125,7 @@ Object ReadObject(Bytes &bytes, Index offset, int index_size, const Request &req
     Refuse("its PETSc header claims ", object.rows, " x ", object.cols, " with ", object.nonzeros, " nonzeros; it is corrupt");
   object.values_offset = object.lengths_offset = offset + (1 + fields) * index_size;
   if (object.IsAij()) object.values_offset += CheckedProduct(object.rows, index_size) + CheckedProduct(object.nonzeros, index_size);
-  FindScalarType(bytes, request, object);
+  FindScalarType(bytes, options, object);
   return object;
 }
 
@@ -208,12 +208,12 @@ bool IsPetsc(Bytes &bytes)
   return IdAt(bytes, 0, 4) != 0 || IdAt(bytes, 0, 8) != 0;
 }
 
-std::unique_ptr<Reader> OpenPetsc(std::unique_ptr<Bytes> bytes, const Request &request)
+std::unique_ptr<Reader> OpenPetsc(std::unique_ptr<Bytes> bytes, const OpenOptions &options)
 {
   const int index_size = IdAt(*bytes, 0, 4) != 0 ? 4 : 8;
-  Object object = ReadObject(*bytes, 0, index_size, request);
-  if (request.right_hand_side && !object.is_vector && IdAt(*bytes, object.end, index_size) == petsc_vec_id)
-    object = ReadObject(*bytes, object.end, index_size, request);
+  Object object = ReadObject(*bytes, 0, index_size, options);
+  if (options.right_hand_side && !object.is_vector && IdAt(*bytes, object.end, index_size) == petsc_vec_id)
+    object = ReadObject(*bytes, object.end, index_size, options);
   if (object.IsAij()) return std::make_unique<AijReader>(std::move(bytes), object);
   return OpenDenseArray(std::move(bytes), {object.values_offset, object.rows, object.cols, object.type, false, false}, object.Format());
 }

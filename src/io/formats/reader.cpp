@@ -29,16 +29,45 @@ void RefuseKnownOthers(Bytes &bytes)
     Refuse("it is a tar archive; unpack it first");
 }
 
-std::unique_ptr<Reader> OpenByContent(std::unique_ptr<Bytes> bytes, const Request &request)
+std::unique_ptr<Reader> OpenByContent(std::unique_ptr<Bytes> bytes, const OpenOptions &options)
 {
   if (IsNpy(*bytes)) return OpenNpy(std::move(bytes));
-  if (IsPetsc(*bytes)) return OpenPetsc(std::move(bytes), request);
+  if (IsPetsc(*bytes)) return OpenPetsc(std::move(bytes), options);
   if (IsIdx(*bytes)) return OpenIdx(std::move(bytes));
   RefuseKnownOthers(*bytes);
   if (IsMatrixMarket(*bytes)) return OpenMatrixMarket(std::move(bytes));
-  if (IsLibsvm(*bytes)) return OpenLibsvm(std::move(bytes), request);
-  return OpenTable(std::move(bytes));
+  if (IsLibsvm(*bytes)) return OpenLibsvm(std::move(bytes), options);
+  return OpenTable(std::move(bytes), options);
 }
+
+// Some columns of another reader, in any order.
+class ChosenColumns : public Reader, private Sink {
+public:
+  ChosenColumns(std::unique_ptr<Reader> whole, Columns columns) : whole_(std::move(whole)), places_(size_t(columns.count), -1)
+  {
+    description_ = whole_->description();
+    description_.cols = Index(columns.chosen.size());
+    for (Index j = 0; j < description_.cols; ++j) places_[size_t(columns.Place(j))] = j;
+    description_.columns = std::move(columns);
+  }
+
+  void Read(RowRange rows, Sink &sink) override
+  {
+    sink_ = &sink;
+    whole_->Read(rows, *this);
+  }
+  void CheckEnd() override { whole_->CheckEnd(); }
+
+private:
+  void Add(Index i, Index j, Value value) override
+  {
+    if (places_[size_t(j)] >= 0) sink_->Add(i, places_[size_t(j)], value);
+  }
+
+  std::unique_ptr<Reader> whole_;
+  std::vector<Index> places_; // of each column of the file in the result, or -1
+  Sink *sink_ = nullptr;
+};
 
 } // namespace
 
@@ -48,13 +77,25 @@ void Sink::Put(const Block &block)
     for (Index j = 0; j < block.cols; ++j) Add(block.row + i, block.col + j, block.values[i * block.cols + j]);
 }
 
-std::unique_ptr<Reader> Open(std::unique_ptr<Bytes> bytes, const Request &request)
+std::unique_ptr<Reader> Open(std::unique_ptr<Bytes> bytes, const OpenOptions &options)
 {
   if (bytes->Peek(0, 2) == "\x1F\x8B") bytes = GunzippedBytes(std::move(bytes));
-  std::unique_ptr<Reader> reader = OpenByContent(std::move(bytes), request);
+  std::unique_ptr<Reader> reader = OpenByContent(std::move(bytes), options);
   const Description &found = reader->description();
   if (found.rows == 0 || found.cols == 0) Refuse("it holds an empty matrix, ", found.rows, " x ", found.cols);
   return reader;
+}
+
+std::unique_ptr<Reader> WithChosenColumns(std::unique_ptr<Reader> reader, const ColumnChoice &choice)
+{
+  const Description &found = reader->description();
+  if (found.table.is_table || choice.TakesAll()) return reader;
+  Columns columns;
+  // A sparse file can end before its last columns, if they are zero.
+  columns.count = found.sparse && choice.like ? std::max(found.cols, choice.like->count) : found.cols;
+  Choose(
+      choice, [](Index) { return true; }, columns);
+  return std::make_unique<ChosenColumns>(std::move(reader), std::move(columns));
 }
 
 } // namespace petscsketch::io

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "io/formats/bytes.hpp"
+#include "io/formats/columns.hpp"
 
 #include <complex>
 #include <vector>
@@ -21,14 +22,26 @@ struct SkippedLines {
   }
 };
 
+// How a table was understood. Columns are given by their place in the file.
+struct TableNotes {
+  bool is_table = false;
+  Index header_line = 0;                               // or 0 if there is none
+  Index label_column = -1;                             // the one that names the rows, if any
+  std::vector<std::pair<Index, std::string>> left_out; // the columns that hold no numbers, with what they hold
+  std::vector<Index> incomplete_rows;                  // rising; they lack a value, and Read() passes over them
+};
+
 struct Description {
   std::string format;
   Index rows = 0;
-  Index cols = 0;
+  Index cols = 0; // those that were chosen, with the targets last
   bool sparse = false;
   bool complex = false;
+  bool is_libsvm_labels = false;
   Index entries = 0; // of a sparse matrix, at most
   SkippedLines skipped;
+  Columns columns;
+  TableNotes table;
 };
 
 struct RowRange {
@@ -52,6 +65,8 @@ public:
   virtual void Add(Index i, Index j, Value value) = 0;
   // Of entries that come no other time.
   virtual void Put(const Block &block);
+  // The name of a row, if the file has one.
+  virtual void Label(Index, std::string_view) {}
 };
 
 class Reader {
@@ -67,22 +82,29 @@ protected:
   Description description_;
 };
 
-struct Request {
+struct OpenOptions {
   // The labels of a LIBSVM file, or the Vec after the Mat in a PETSc file, in place of the matrix.
   bool right_hand_side = false;
   // What an 8-byte scalar in a PETSc file is taken for where its bits do not tell.
   bool prefer_complex_single = false;
+  // Of a table, whose other columns then need not hold numbers.
+  ColumnChoice choice{};
+  // Whether a table may have rows that lack a value.
+  bool allow_missing = false;
 };
 
 // Recognizes gzip and the format by content. Both sizes of the result are positive.
-std::unique_ptr<Reader> Open(std::unique_ptr<Bytes> bytes, const Request &request = {});
+std::unique_ptr<Reader> Open(std::unique_ptr<Bytes> bytes, const OpenOptions &options = {});
+
+// A table has made the choice on opening, and is returned as it is.
+std::unique_ptr<Reader> WithChosenColumns(std::unique_ptr<Reader> reader, const ColumnChoice &choice);
 
 std::unique_ptr<Reader> OpenIdx(std::unique_ptr<Bytes> bytes);
 std::unique_ptr<Reader> OpenNpy(std::unique_ptr<Bytes> bytes);
-std::unique_ptr<Reader> OpenPetsc(std::unique_ptr<Bytes> bytes, const Request &request);
+std::unique_ptr<Reader> OpenPetsc(std::unique_ptr<Bytes> bytes, const OpenOptions &options);
 std::unique_ptr<Reader> OpenMatrixMarket(std::unique_ptr<Bytes> bytes);
-std::unique_ptr<Reader> OpenLibsvm(std::unique_ptr<Bytes> bytes, const Request &request);
-std::unique_ptr<Reader> OpenTable(std::unique_ptr<Bytes> bytes);
+std::unique_ptr<Reader> OpenLibsvm(std::unique_ptr<Bytes> bytes, const OpenOptions &options);
+std::unique_ptr<Reader> OpenTable(std::unique_ptr<Bytes> bytes, const OpenOptions &options);
 
 bool IsIdx(Bytes &bytes);
 bool IsNpy(Bytes &bytes);

@@ -1,9 +1,9 @@
-// Tables of numbers with commas, semicolons, tabs or spaces between them. A first pass finds the shape and checks every cell.
+// Tables with commas, semicolons, tabs or spaces between their cells. A first pass finds what each column holds, and the columns
+// are then chosen. Only if one of those has a cell that is no number does a second pass look for it.
 #include "io/formats/dialect.hpp"
 #include "io/formats/reader.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace petscsketch::io {
 namespace {
@@ -13,6 +13,13 @@ struct MarkUse {
   Index line = 0; // of its first use
   std::string example;
   bool surely_decimal = false;
+
+  void Merge(const MarkUse &other)
+  {
+    const bool either_decimal = surely_decimal || other.surely_decimal;
+    if (other.line > 0 && (line == 0 || other.line < line)) *this = other;
+    surely_decimal = either_decimal;
+  }
 
   void Note(std::string_view field, size_t position, Index line_number)
   {
@@ -28,129 +35,236 @@ struct MarkUse {
   }
 };
 
-class TableReader : public Reader {
-public:
-  explicit TableReader(std::unique_ptr<Bytes> bytes) : bytes_(std::move(bytes)), dialect_(FindDialect(*bytes_))
+struct ColumnSurvey {
+  CellCounts cells;
+  MarkUse point, comma;
+  bool has_sign = false;
+
+  void Note(std::string_view field, Index line)
   {
-    Lines lines(*bytes_);
-    for (std::string_view line; lines.Next(line);) {
-      if (!IsRow(lines, line)) {
-        description_.skipped.Add(lines.number());
+    const CellKind kind = KindOf(field);
+    cells.Add(kind);
+    if (kind != CellKind::Number) return;
+    const auto mark = std::find_if(field.begin(), field.end(), [](char c) { return c == '.' || c == ','; });
+    if (mark != field.end()) (*mark == '.' ? point : comma).Note(field, size_t(mark - field.begin()), line);
+    has_sign = has_sign || !IsDigit(field[0]);
+  }
+};
+
+bool IsWordForTotal(std::string_view cell)
+{
+  constexpr std::array words{"total", "totals", "total:", "grand total", "sum"};
+  return !cell.empty() && !IsDigit(cell[0]) && std::find(words.begin(), words.end(), Lowercase(cell)) != words.end();
+}
+
+// The rows of a table, from the first.
+class Rows {
+public:
+  Rows(Bytes &bytes, const Dialect &dialect) : lines_(bytes), dialect_(dialect) {}
+
+  bool Next()
+  {
+    while (lines_.Next(text_)) {
+      line_ = lines_.number();
+      if (line_ >= dialect_.first_line) text_ = RowText(text_, dialect_.separator, LeastFields());
+      if (line_ < dialect_.first_line || IsEmptyRow(text_)) {
+        skipped.Add(line_);
         continue;
       }
-      ParseRow(lines, line);
-      NoteMarks(lines.number());
-      ++description_.rows;
+      if (EndsInQuotes(text_, dialect_.separator)) JoinLines();
+      return true;
     }
-    description_.cols = Index(values_.size());
-    CheckMarks();
-    CheckFirstRow();
+    return false;
+  }
+
+  // One for each field of the dialect.
+  const Fields &Cells()
+  {
+    if (Split(text_, dialect_.separator, cells_) < LeastFields() || cells_.size() > dialect_.fields)
+      Refuse("the number of fields is ", cells_.size(), ", but ", dialect_.fields,
+             " in other rows; if the line is no row, start it with #");
+    cells_.resize(dialect_.fields);
+    return cells_;
+  }
+
+  Index line() const { return line_; }
+
+  template <typename... Parts>
+  [[noreturn]] void Refuse(const Parts &...parts) const
+  {
+    io::Refuse("line ", line_, ": ", parts...);
+  }
+
+  SkippedLines skipped;
+
+private:
+  size_t LeastFields() const { return dialect_.fields - dialect_.optional_fields; }
+
+  void JoinLines()
+  {
+    constexpr Index most_lines = 1000;
+    joined_ = text_;
+    do {
+      if (lines_.number() - line_ == most_lines || !lines_.Next(text_)) Refuse("a quote opens a cell, and none closes it");
+      joined_.append(" ").append(text_);
+    } while (EndsInQuotes(joined_, dialect_.separator));
+    text_ = joined_;
+  }
+
+  Lines lines_;
+  const Dialect &dialect_;
+  Index line_ = 0;
+  std::string_view text_;
+  std::string joined_;
+  Fields cells_;
+};
+
+class TableReader : public Reader {
+public:
+  TableReader(std::unique_ptr<Bytes> bytes, const OpenOptions &options) : bytes_(std::move(bytes)), dialect_(FindDialect(*bytes_))
+  {
+    const std::vector<ColumnSurvey> survey = SurveyColumns();
+    ChooseColumns(options.choice, survey);
+    ColumnSurvey used;
+    bool all_numbers = true;
+    for (const Index place : description_.columns.chosen) {
+      const ColumnSurvey &column = survey[size_t(place)];
+      all_numbers = all_numbers && column.cells.numbers == description_.rows;
+      used.point.Merge(column.point);
+      used.comma.Merge(column.comma);
+      used.has_sign = used.has_sign || (place > 0 && column.has_sign);
+    }
+    if (!all_numbers) CheckCells(options.allow_missing);
+    CheckMarks(used);
     const char separator = dialect_.separator;
     description_.format = Join("table with ",
                                separator == ','   ? "commas"
                                : separator == ';' ? "semicolons"
                                : separator == ' ' ? "spaces"
                                                   : "tabs",
-                               comma_.line > 0 ? ", decimal commas" : "", dialect_.row_names ? ", row names left out" : "");
+                               used.comma.line > 0 ? ", decimal commas" : "", dialect_.row_names ? ", row names left out" : "");
   }
 
-  void Read(RowRange rows, Sink &sink) override
+  void Read(RowRange range, Sink &sink) override
   {
-    Lines lines(*bytes_);
-    std::string_view line;
-    for (Index i = 0; i < rows.end;) {
-      if (!lines.Next(line)) Refuse("it changed while it was read");
-      if (!IsRow(lines, line)) continue;
-      if (rows.Has(i)) {
-        ParseRow(lines, line);
-        sink.Put({i, 0, 1, description_.cols, values_.data()});
-      }
-      ++i;
+    const TableNotes &table = description_.table;
+    std::vector<double> values(size_t(description_.cols));
+    Rows rows(*bytes_, dialect_);
+    for (Index i = 0; i < range.end; ++i) {
+      if (!rows.Next()) Refuse("it changed while it was read");
+      if (!range.Has(i) || std::binary_search(table.incomplete_rows.begin(), table.incomplete_rows.end(), i)) continue;
+      const Fields &cells = rows.Cells();
+      for (size_t j = 0; j < values.size(); ++j)
+        if (KindOf(cells[size_t(description_.columns.chosen[j])], values[j]) != CellKind::Number) Refuse("it changed while it was read");
+      sink.Put({i, 0, 1, description_.cols, values.data()});
+      if (table.label_column >= 0) sink.Label(i, cells[size_t(table.label_column)]);
     }
   }
 
 private:
-  size_t FirstColumn() const { return dialect_.row_names ? 1 : 0; }
-
-  bool IsRow(const Lines &lines, std::string_view line) const
+  std::vector<ColumnSurvey> SurveyColumns()
   {
-    return lines.number() >= dialect_.first_line && !IsEmptyRow(WithoutComment(line));
-  }
-
-  void ParseRow(const Lines &lines, std::string_view line)
-  {
-    Split(WithoutComment(line), dialect_.separator, fields_);
-    values_.clear();
-    for (size_t k = FirstColumn(); k < fields_.size(); ++k) {
-      const std::optional<double> value = ParseCell(fields_[k]);
-      if (!value || !std::isfinite(*value)) RefuseCell(lines, k, value.has_value());
-      values_.push_back(*value);
+    std::vector<ColumnSurvey> survey(dialect_.fields);
+    Rows rows(*bytes_, dialect_);
+    Index total_line = 0;
+    for (; rows.Next(); ++description_.rows) {
+      const Fields &cells = rows.Cells();
+      for (size_t k = 0; k < cells.size(); ++k) survey[k].Note(cells[k], rows.line());
+      total_line = !dialect_.row_names && IsWordForTotal(cells[0]) ? rows.line() : 0;
     }
-    if (fields_.size() != dialect_.fields)
-      lines.Refuse("the number of fields is ", fields_.size(), ", but ", dialect_.fields, " in the first row, line ", dialect_.first_line);
+    if (total_line > 0 && !survey[0].cells.HoldsNumbers())
+      Refuse("line ", total_line, ": the last row seems to hold totals; start it with # to skip it, or rename it to keep it");
+    description_.skipped = rows.skipped;
+    return survey;
   }
 
-  [[noreturn]] void RefuseCell(const Lines &lines, size_t k, bool is_number) const
+  void ChooseColumns(const ColumnChoice &choice, const std::vector<ColumnSurvey> &survey)
   {
-    const std::string_view field = fields_[k];
-    if (field.empty()) lines.Refuse("field ", k + 1, " is empty; fill in or remove missing values");
-    if (is_number) lines.Refuse("field ", k + 1, ", ", Quoted(field), ", is not a finite number");
-    const bool grouped = IsDigit(field.back()) &&
-                         field.find_first_not_of("+-0123456789.,' \xC2\xA0\xE2\x80\xAF") == std::string_view::npos &&
-                         field.find_first_of("+-", 1) == std::string_view::npos;
-    lines.Refuse("field ", k + 1, ", ", Quoted(field), ", is not a number",
-                 grouped                                 ? "; save the table without thousands marks, and with one kind of separator"
-                 : lines.number() == dialect_.first_line ? "; if the line is a title or a header, start it with #"
-                                                         : "");
-  }
-
-  void NoteMarks(Index line)
-  {
-    for (size_t k = FirstColumn(); k < fields_.size(); ++k) {
-      const std::string_view field = fields_[k];
-      const auto mark = std::find_if(field.begin(), field.end(), [](char c) { return c == '.' || c == ','; });
-      if (mark != field.end()) (*mark == '.' ? point_ : comma_).Note(field, size_t(mark - field.begin()), line);
-      signed_after_first_ = signed_after_first_ || (k > 0 && !IsDigit(field[0]));
+    const auto holds_numbers = [&](Index k) { return survey[size_t(k)].cells.HoldsNumbers() && (k > 0 || !dialect_.row_names); };
+    Columns &columns = description_.columns;
+    TableNotes &table = description_.table;
+    columns.count = Index(dialect_.fields);
+    columns.names = dialect_.names;
+    Choose(choice, holds_numbers, columns);
+    description_.cols = Index(columns.chosen.size());
+    table.is_table = true;
+    table.header_line = dialect_.header_line;
+    for (Index k = 0; k < columns.count; ++k) {
+      if (holds_numbers(k)) continue;
+      const CellCounts &cells = survey[size_t(k)].cells;
+      const bool row_names = k == 0 && dialect_.row_names;
+      if (row_names && std::count(columns.chosen.begin(), columns.chosen.end(), k) > 0) continue;
+      if (table.label_column < 0 && (row_names || cells.text > 0)) table.label_column = k;
+      const Index numbers = cells.numbers + cells.faulty;
+      table.left_out.emplace_back(k, row_names         ? "row names"
+                                     : cells.text == 0 ? "empty"
+                                     : numbers == 0    ? "text"
+                                                       : Join("text, with numbers in ", numbers, " of ", description_.rows, " rows"));
     }
   }
 
-  void CheckMarks() const
+  // Refuses the first cell of a chosen column that is no number, or else lists the rows that lack a value.
+  void CheckCells(bool allow_missing)
   {
-    if (point_.line > 0 && comma_.line > 0)
-      Refuse("line ", comma_.line, " has a comma in ", comma_.example, " and line ", point_.line, " a point in ", point_.example,
+    Rows rows(*bytes_, dialect_);
+    for (Index i = 0; rows.Next(); ++i) {
+      const Fields &cells = rows.Cells();
+      bool complete = true;
+      for (const Index place : description_.columns.chosen) {
+        const CellKind kind = KindOf(cells[size_t(place)]);
+        if (kind != CellKind::Number && (kind != CellKind::Missing || !allow_missing)) RefuseCell(rows, place, cells[size_t(place)]);
+        complete = complete && kind == CellKind::Number;
+      }
+      if (!complete) description_.table.incomplete_rows.push_back(i);
+    }
+  }
+
+  [[noreturn]] void RefuseCell(const Rows &rows, Index place, std::string_view cell) const
+  {
+    const bool named = !dialect_.names.empty() && !dialect_.names[size_t(place)].empty();
+    const std::string field = Join("field ", place + 1), column = named ? " (column " + Quoted(dialect_.names[size_t(place)]) + ")" : "";
+    const char *drop = "; fill it in, or drop such rows with -drop_missing";
+    if (cell.empty()) rows.Refuse(field, " is empty", column, drop);
+    const CellKind kind = KindOf(cell);
+    const bool grouped = kind == CellKind::Faulty && IsDigit(cell.back()) && cell.find_first_of("+-0123456789") == 0;
+    rows.Refuse(field, ", ", Quoted(AsName(cell)), ParseCell(cell) ? ", is not a finite number" : ", is not a number", column,
+                kind == CellKind::Missing            ? drop
+                : grouped                            ? "; save the table without thousands marks, and with one kind of separator"
+                : rows.line() == dialect_.first_line ? "; correct it, pick other columns with -columns, or start a title or header with #"
+                                                     : "; correct it, or pick other columns with -columns");
+  }
+
+  void CheckMarks(const ColumnSurvey &used) const
+  {
+    const MarkUse &point = used.point, &comma = used.comma;
+    if (point.line > 0 && comma.line > 0)
+      Refuse("line ", comma.line, " has a comma in ", comma.example, " and line ", point.line, " a point in ", point.example,
              "; save the table with one decimal mark and without thousands marks");
     // Semicolons go with decimal commas, and the other separators with decimal points.
-    const MarkUse &unusual = dialect_.separator == ';' ? point_ : comma_;
+    const MarkUse &unusual = dialect_.separator == ';' ? point : comma;
     if (unusual.line > 0 && !unusual.surely_decimal)
       Refuse("line ", unusual.line, ": ", unusual.example,
              " may have a decimal mark or a thousands mark; save the table with commas between the fields and decimal points");
-    const bool could_be_one_column = dialect_.separator == ',' && dialect_.fields == 2 && point_.line == 0 && !signed_after_first_;
-    const bool could_be_two_columns = dialect_.separator == ';' && dialect_.fields == 1 && comma_.line > 0;
+    // A field with a sign is no fraction.
+    const bool could_be_one_column = dialect_.separator == ',' && dialect_.fields == 2 && point.line == 0 && !used.has_sign;
+    const bool could_be_two_columns = dialect_.separator == ';' && dialect_.fields == 1 && comma.line > 0;
     if ((could_be_one_column && dialect_.header_fields == 1) || could_be_two_columns)
       Refuse("line ", dialect_.first_line, ": this may be one column with decimal commas or two columns; use decimal points, or ",
              could_be_two_columns ? "remove the semicolons" : "start the line above with #");
-  }
-
-  void CheckFirstRow() const
-  {
-    if (dialect_.counts_up && dialect_.separator != ' ' && (point_.line > 0 || comma_.line > 0))
+    if (dialect_.counts_up && dialect_.separator != ' ' && (point.line > 0 || comma.line > 0))
       Refuse("line ", dialect_.first_line, ": 0, 1, 2, ... above fractions may be column numbers or data; ",
              "start the line with # to skip it, or write its 0 as 0e0 to keep it");
   }
 
   std::unique_ptr<Bytes> bytes_;
   Dialect dialect_;
-  MarkUse point_, comma_;
-  bool signed_after_first_ = false; // whether a field after the first has a sign, and so is no fraction
-  std::vector<std::string_view> fields_;
-  std::vector<double> values_;
 };
 
 } // namespace
 
-std::unique_ptr<Reader> OpenTable(std::unique_ptr<Bytes> bytes)
+std::unique_ptr<Reader> OpenTable(std::unique_ptr<Bytes> bytes, const OpenOptions &options)
 {
-  return std::make_unique<TableReader>(std::move(bytes));
+  return std::make_unique<TableReader>(std::move(bytes), options);
 }
 
 } // namespace petscsketch::io

@@ -24,15 +24,28 @@ bool IsSpreadsheetError(std::string_view text)
   return std::any_of(errors.begin(), errors.end(), [&](const char *error) { return StartsWith(text, error); });
 }
 
-// Where the field that starts here ends. A separator between quotes is part of it.
+// Where the field that starts here ends, or npos if its quotes stay open. A separator between quotes is part of the field. Only a
+// quote at its start opens them, unlike that in 5" disk.
 size_t FieldEnd(std::string_view line, size_t start, char separator)
 {
-  bool quoted = false;
-  for (size_t k = start; k < line.size(); ++k) {
-    if (line[k] == '"') quoted = !quoted;
-    else if (!quoted && (line[k] == separator || (separator == ' ' && line[k] == '\t'))) return k;
+  const auto separates = [separator](char c) { return c == separator || (separator == ' ' && c == '\t'); };
+  size_t k = start;
+  while (k < line.size() && IsBlank(line[k]) && !separates(line[k])) ++k;
+  while (k < line.size() && line[k] == '"') {
+    k = line.find('"', k + 1);
+    if (k++ == npos) return npos;
   }
-  return line.size();
+  while (k < line.size() && !separates(line[k])) ++k;
+  return k;
+}
+
+void AppendUtf8(unsigned code, std::string &text)
+{
+  const auto tail = [code](unsigned shift) { return char(0x80 | (code >> shift & 63)); };
+  if (code < 0x80) text += char(code);
+  else if (code < 0x800) text += {char(0xC0 | code >> 6), tail(0)};
+  else if (code < 0x10000) text += {char(0xE0 | code >> 12), tail(6), tail(0)};
+  else text += {char(0xF0 | code >> 18), tail(12), tail(6), tail(0)};
 }
 
 // The spellings that std::from_chars() does not take, as it wants them.
@@ -61,16 +74,16 @@ Lines::Lines(Bytes &bytes) : bytes_(bytes)
   }
 }
 
-// Each half of a surrogate pair is encoded by itself: no such character is part of a number.
 void Lines::AppendUtf16(const std::string &raw)
 {
   if (raw.size() % 2 != 0) io::Refuse("it ends in the middle of a UTF-16 character; it is truncated or not text");
   const size_t high = encoding_ == Encoding::Utf16Big ? 0 : 1;
   for (size_t k = 0; k < raw.size(); k += 2) {
     const unsigned code = 256U * static_cast<unsigned char>(raw[k + high]) + static_cast<unsigned char>(raw[k + 1 - high]);
-    if (code < 0x80) buffer_ += char(code);
-    else if (code < 0x800) buffer_ += {char(0xC0 | code >> 6), char(0x80 | (code & 63))};
-    else buffer_ += {char(0xE0 | code >> 12), char(0x80 | (code >> 6 & 63)), char(0x80 | (code & 63))};
+    const bool high_half = code >> 10 == 0x36, low_half = code >> 10 == 0x37;
+    if (high_surrogate_) AppendUtf8(low_half ? 0x10000 + ((high_surrogate_ & 1023) << 10 | (code & 1023)) : high_surrogate_, buffer_);
+    if (!high_half && !(low_half && high_surrogate_)) AppendUtf8(code, buffer_);
+    high_surrogate_ = high_half ? code : 0;
   }
 }
 
@@ -141,6 +154,32 @@ std::string Quoted(std::string_view text)
   return '"' + shown + (length < text.size() ? "...\"" : "\"");
 }
 
+size_t MultibyteLength(std::string_view text)
+{
+  const auto lead = static_cast<unsigned char>(text[0]);
+  const size_t length = lead < 0xC2 || lead > 0xF4 ? 0 : lead < 0xE0 ? 2 : lead < 0xF0 ? 3 : 4;
+  for (size_t k = 1; k < length; ++k)
+    if (k >= text.size() || (text[k] & 0xC0) != 0x80) return 0;
+  return length;
+}
+
+std::string AsName(std::string_view field)
+{
+  // The characters 0x80 to 0x9F of Windows-1252. Its others have the numbers that Unicode gives them.
+  constexpr std::u16string_view windows = u"€ ‚ƒ„…†‡ˆ‰Š‹Œ Ž  ‘’“”•–—˜™š›œ žŸ";
+  static_assert(windows.size() == 32);
+  std::string name;
+  for (size_t k = 0; k < field.size(); ++k) {
+    const auto c = static_cast<unsigned char>(field[k]);
+    if (const size_t length = MultibyteLength(field.substr(k))) {
+      name += field.substr(k, length);
+      k += length - 1;
+    } else AppendUtf8(c < ' ' || c == 127 ? ' ' : 0x80 <= c && c < 0xA0 ? windows[c - 0x80] : c, name);
+    if (field.substr(k, 2) == "\"\"") ++k;
+  }
+  return std::string(Trim(name));
+}
+
 std::string_view WithoutComment(std::string_view line)
 {
   const std::string_view text = Trim(line);
@@ -151,17 +190,27 @@ std::string_view WithoutComment(std::string_view line)
   return line;
 }
 
-void Split(std::string_view line, char separator, std::vector<std::string_view> &fields)
+size_t Split(std::string_view line, char separator, std::vector<std::string_view> &fields)
 {
   fields.clear();
   for (size_t start = 0, end = 0; start < line.size(); start = end + 1) {
-    end = FieldEnd(line, start, separator);
+    end = std::min(FieldEnd(line, start, separator), line.size());
     if (separator == ' ' && end == start) continue;
     std::string_view field = Trim(line.substr(start, end - start));
     if (field.size() >= 2 && field.front() == '"' && field.back() == '"') field = Trim(field.substr(1, field.size() - 2));
     fields.push_back(field);
   }
+  const size_t count = fields.size() + (separator != ' ' && !line.empty() && line.back() == separator ? 1 : 0);
   while (!fields.empty() && fields.back().empty()) fields.pop_back();
+  return count;
+}
+
+bool EndsInQuotes(std::string_view line, char separator)
+{
+  if (line.find('"') == npos) return false;
+  for (size_t start = 0; start < line.size(); ++start)
+    if ((start = FieldEnd(line, start, separator)) == npos) return true;
+  return false;
 }
 
 std::optional<double> ParseNumber(std::string_view field)

@@ -40,6 +40,7 @@ private:
   Index number_ = 0;
   std::string buffer_;
   size_t start_ = 0;
+  unsigned high_surrogate_ = 0;
   bool after_carriage_return_ = false;
 };
 
@@ -58,12 +59,20 @@ std::string Lowercase(std::string_view text);
 // For a message: in quotes, shortened, and without control characters.
 std::string Quoted(std::string_view text);
 
+// A field as a name: in UTF-8, on one line, and with doubled quotes undone. Text that is not UTF-8 is taken for Windows-1252.
+std::string AsName(std::string_view field);
+// The length of the UTF-8 character of two or more bytes that starts the text, or 0 if there is none.
+size_t MultibyteLength(std::string_view text);
+
 // The line without its comment. That is all of a line that starts with #, %, !, // or ```, or else the rest from a # after
 // a blank. A spreadsheet's error, such as #N/A, is a value and starts no comment.
 std::string_view WithoutComment(std::string_view line);
 
 // Splits into trimmed fields without their double quotes, and drops the empty ones at the end. A space stands for any run of blanks.
-void Split(std::string_view line, char separator, std::vector<std::string_view> &fields);
+// Returns the number of fields with those.
+size_t Split(std::string_view line, char separator, std::vector<std::string_view> &fields);
+// Whether the line ends within a quoted field, which then goes on in the next line.
+bool EndsInQuotes(std::string_view line, char separator);
 
 // A decimal number, with an exponent in C's or Fortran's form. It may be NaN or Inf.
 std::optional<double> ParseNumber(std::string_view field);
