@@ -2,6 +2,7 @@
 
 #include "dense/blas_threads.hpp"
 #include "dense/fortran.hpp"
+#include "kernels/narrow.hpp"
 #include "kernels/product.hpp"
 #include "kernels/triangle.hpp"
 #include "sys/package.hpp"
@@ -32,6 +33,19 @@ bool KernelsPay(Index rows, Index columns, Index terms)
 {
   const bool large = rows >= 16 && columns >= 2 && double(rows) * double(columns) * double(terms) >= 0x1p20;
   return large && HasWideVectors() && KernelsAllowed();
+}
+
+// The same for a long matrix and a few columns, on any instruction set.
+bool NarrowKernelsPay(ConstView a, Index columns)
+{
+  return !PetscDefined(USE_COMPLEX) && a.rows >= 512 && columns >= 2 && columns <= 8 && !BlasIsThreaded();
+}
+
+PetscErrorCode NarrowProduct(PetscScalar alpha, Op op_a, ConstView a, ConstView b, PetscScalar beta, View c)
+{
+  Scale(c, beta);
+  (op_a == Op::None ? AddNarrowProduct : AddNarrowInner)(PetscRealPart(alpha), AsReal(a), AsReal(b), AsReal(c));
+  return PetscLogFlops(2.0 * double(a.rows) * double(a.cols) * double(c.cols));
 }
 
 PetscErrorCode KernelProduct(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView b, PetscScalar beta, View c)
@@ -72,6 +86,7 @@ PetscErrorCode Gemm(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView 
     Scale(c, beta);
     return PETSC_SUCCESS;
   }
+  if (op_b == Op::None && NarrowKernelsPay(a, c.cols)) return NarrowProduct(alpha, op_a, a, b, beta, c);
   if (KernelsPay(c.rows, c.cols, inner)) return KernelProduct(alpha, op_a, a, op_b, b, beta, c);
   if (c.cols == 1 && op_b == Op::None) {
     // Some BLAS multiply the old contents by a beta of zero.

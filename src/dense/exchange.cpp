@@ -44,12 +44,17 @@ PetscErrorCode RowExchange::SetUp(PetscLayout layout, Index count, const PetscIn
 PetscErrorCode RowExchange::Fetch(ConstView owned, Matrix &fetched) const
 {
   Matrix transposed;
-  RowType row;
   PetscCall(fetched.Allocate(owned.cols, count_));
   if (owned.cols == 0) return PETSC_SUCCESS;
   PetscCall(transposed.Allocate(owned.cols, owned.rows));
   CopyTransposed(owned, transposed);
-  PetscCall(row.Create(owned.cols));
+  return FetchTransposed(transposed, fetched);
+}
+
+PetscErrorCode RowExchange::FetchTransposed(ConstView transposed, View fetched) const
+{
+  RowType row;
+  PetscCall(row.Create(transposed.rows));
   PetscCall(PetscSFBcastBegin(graph_, row, transposed.data, fetched.data, MPI_REPLACE));
   return PetscSFBcastEnd(graph_, row, transposed.data, fetched.data, MPI_REPLACE);
 }

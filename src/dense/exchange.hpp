@@ -15,6 +15,8 @@ public:
 
   // fetched(:, i) = owned(wanted[i], :)^T
   PetscErrorCode Fetch(ConstView owned, Matrix &fetched) const;
+  // The same from the contiguous transpose of owned, into contiguous storage.
+  PetscErrorCode FetchTransposed(ConstView transposed, View fetched) const;
   // sums(:, r) += the terms(:, i) of all ranks whose wanted[i] is the local row r; both are contiguous
   PetscErrorCode AddToOwners(ConstView terms, View sums) const;
 

@@ -1,6 +1,7 @@
 // The products of any Mat, and the choice of a better route.
 #include "operator/operator.hpp"
 
+#include "dense/random.hpp"
 #include "dense/tall.hpp"
 #include "dense/window.hpp"
 
@@ -54,21 +55,26 @@ PetscErrorCode MultColumns(PetscErrorCode (*mult)(Mat, Vec, Vec), Mat A, bool tr
 
 } // namespace
 
-// out = A in or A^T in. A shell may have a block product of its own, which PETSc finds.
 PetscErrorCode Operator::MultWithPetsc(bool transpose, ConstView in, View out)
 {
-  if (in.cols == 0) return PETSC_SUCCESS;
-  PetscBool shell = PETSC_FALSE;
-  PetscCall(MatIsShell(mat_, &shell));
-  if (!shell || in.cols == 1) return MultColumns(transpose ? MatMultTranspose : MatMult, mat_, transpose, in, out);
-  Matrix copy;
-  MatHandle B, C;
-  ReadAccess product;
-  PetscCall(copy.Assign(in));
-  PetscCall(WrapDense(transpose ? rows() : cols(), copy, B.out()));
-  PetscCall((transpose ? MatTransposeMatMult : MatMatMult)(mat_, B, MAT_INITIAL_MATRIX, PETSC_DEFAULT, C.out()));
-  PetscCall(product.Open(C));
-  Copy(product, out);
+  return MultColumns(transpose ? MatMultTranspose : MatMult, mat_, transpose, in, out);
+}
+
+// The last column is compared, so that a wrong leading dimension shows too.
+PetscErrorCode Operator::AgreesWithMatMult(bool transpose, Index width, const BlockProduct &product, bool &agrees)
+{
+  PetscLayout from = transpose ? rows() : cols(), to = transpose ? cols() : rows();
+  Matrix in, out;
+  Array<PetscReal> norms;
+  PetscCall(in.Allocate(from->n, width));
+  PetscCall(out.Allocate(to->n, width + 1));
+  FillUniform(0, 0, from->rstart, in);
+  PetscCall(product(in, out.Columns(0, width)));
+  PetscCall(Operator::MultWithPetsc(transpose, in.Columns(width - 1, 1), out.Columns(width, 1)));
+  Add(-1, out.Columns(width, 1), out.Columns(width - 1, 1));
+  PetscCall(ColumnNorms(comm(), out.Columns(width - 1, 2), norms));
+  agrees = norms[0] <= 200 * PETSC_MACHINE_EPSILON * norms[1];
+  if (!agrees) PetscCall(PetscInfo(mat_, "A faster product differs from MatMult(); multiplying one column at a time\n"));
   return PETSC_SUCCESS;
 }
 
@@ -100,6 +106,27 @@ PetscErrorCode Operator::MultTranspose(ConstView y, View x)
   Conjugate(conjugated);
   PetscCall(MultAdjoint(conjugated, x));
   Conjugate(x);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Operator::MultSquare(Square square, ConstView x, View y)
+{
+  if (square == Square::Itself) return Mult(x, y);
+  const bool gram = square == Square::Gram;
+  Matrix between;
+  PetscCall(between.Allocate((gram ? rows() : cols())->n, x.cols));
+  PetscCall(gram ? Mult(x, between) : MultAdjoint(x, between));
+  return gram ? MultAdjoint(between, y) : Mult(between, y);
+}
+
+PetscErrorCode Operator::MultSquareTransposed(Square square, ConstView xt, View yt)
+{
+  Matrix x, y;
+  PetscCall(x.Allocate(xt.cols, xt.rows));
+  PetscCall(y.Allocate(yt.cols, yt.rows));
+  CopyTransposed(xt, x);
+  PetscCall(MultSquare(square, x, y));
+  CopyTransposed(y, yt);
   return PETSC_SUCCESS;
 }
 
@@ -187,7 +214,8 @@ PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op)
 {
   op.reset();
   PetscCall(CheckAssembledHere(A, "The matrix"));
-  for (const auto create : {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateKernelOperator, CreateLrcOperator})
+  for (const auto create : {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateKernelOperator, CreateLrcOperator,
+                            CreateTransposeOperator, CreateShellOperator})
     if (!op) PetscCall(create(A, op));
   if (!op) PetscCall(New<Operator>(op, A));
   return PETSC_SUCCESS;

@@ -4,10 +4,24 @@
 #include "dense/access.hpp"
 #include "sketch/sketch.hpp"
 
+#include <functional>
+
 namespace petscsketch {
 
+// What a product with a block costs, beside one with a vector.
+enum class ProductKind {
+  Columns,  // as much for each column
+  Blocks,   // less, by an unknown factor: a shell's own block product
+  Sparse,   // about the same for as many columns as a SIMD vector has lanes
+  Dense,    // about the same for as long as it waits for memory
+  Evaluated // about the same for any number, as the entries are computed each time
+};
+
+// The square matrices that are made of A: itself, A^H A and A A^H.
+enum class Square { Itself, Gram, CoGram };
+
 // Blocks are given by their local rows, in the row or the column layout of A. All methods are collective. This base class serves
-// any Mat, through PETSc's own products in panels.
+// any Mat through MatMult(), which defines the operator: every other route must be known, or checked, to agree with it.
 class Operator {
 public:
   explicit Operator(Mat A) : mat_(A) {}
@@ -24,6 +38,15 @@ public:
   virtual PetscErrorCode MultAdjoint(ConstView y, View x);
   // x = A^T y
   PetscErrorCode MultTranspose(ConstView y, View x);
+  // y = M x for the square matrix M
+  virtual PetscErrorCode MultSquare(Square square, ConstView x, View y);
+  // The same for blocks that are stored transposed and contiguous, as a sparse matrix wants them for a chain of products.
+  virtual PetscErrorCode MultSquareTransposed(Square square, ConstView xt, View yt);
+  virtual ProductKind kind() const
+  {
+    return IsStoredDense() ? ProductKind::Dense : HasEntries() ? ProductKind::Evaluated : ProductKind::Columns;
+  }
+
   // y = A Ω^T, m x l
   virtual PetscErrorCode SketchRight(Sketch &omega, View y);
   // x = (Ω A)^T, n x l
@@ -44,8 +67,13 @@ protected:
   // The Frobenius norm of the entries that all ranks hold.
   PetscErrorCode NormOfParts(PetscReal local, PetscReal &norm) const;
 
+  // out = A in or A^T in, one column at a time
+  virtual PetscErrorCode MultWithPetsc(bool transpose, ConstView in, View out);
+  // Whether product(in, out) gives what MatMult() or MatMultTranspose() does, to rounding, on a random block of this width.
+  using BlockProduct = std::function<PetscErrorCode(ConstView, View)>;
+  PetscErrorCode AgreesWithMatMult(bool transpose, Index width, const BlockProduct &product, bool &agrees);
+
 private:
-  PetscErrorCode MultWithPetsc(bool transpose, ConstView in, View out);
   PetscErrorCode MultEntries(bool transpose, Sketch &omega, View out);
   PetscErrorCode SketchUnitVectors(Sketch &omega, View x);
 
@@ -68,6 +96,8 @@ PetscErrorCode CreateAijOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateGridOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateKernelOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateLrcOperator(Mat A, std::unique_ptr<Operator> &op);
+PetscErrorCode CreateTransposeOperator(Mat A, std::unique_ptr<Operator> &op);
+PetscErrorCode CreateShellOperator(Mat A, std::unique_ptr<Operator> &op);
 
 // U diag(c) V^H as a MATLRC whose transposes are right with complex scalars too.
 PetscErrorCode CreateLowRankMat(Mat U, Vec c, Mat V, Mat *A);

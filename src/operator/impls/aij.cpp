@@ -1,62 +1,49 @@
 // An AIJ matrix, read in place. Blocks are transposed for the products, so that each nonzero acts on one contiguous row of them.
-#include "dense/exchange.hpp"
+#include "kernels/sparse.hpp"
+#include "operator/impls/aij_columns.hpp"
 #include "operator/operator.hpp"
-#include "sys/checks.hpp"
-
-#include <petscis.h>
-
-#include <algorithm>
 
 namespace petscsketch {
 namespace {
 
-// The columns of a block that one sweep over the nonzeros takes.
-constexpr Index sweep_width = 32;
+// The columns of a block that one sweep over the nonzeros takes, and the rows of the matrix whose products are transposed at a time.
+constexpr Index sweep_width = 16 / parts;
+constexpr Index slab_rows = 128;
 
-class SparseAccess : public SparseView {
+// A transposed block that starts on a cache line, so that a random row of it costs one miss and not two.
+class Lanes : public View {
 public:
-  SparseAccess() : SparseView{} {}
-  SparseAccess(const SparseAccess &) = delete;
-  SparseAccess &operator=(const SparseAccess &) = delete;
-  ~SparseAccess()
+  PetscErrorCode Allocate(Index width, Index count)
   {
-    if (!mat_) return;
-    PetscInt count = 0;
-    PetscBool done = PETSC_FALSE;
-    (void)MatSeqAIJRestoreArrayRead(mat_, &values);
-    (void)MatRestoreRowIJ(mat_, 0, PETSC_FALSE, PETSC_FALSE, &count, &starts, &columns, &done);
+    constexpr Index line = 64 / sizeof(PetscScalar);
+    PetscCall(storage_.Allocate(width * count + line));
+    const auto skipped = Index(-reinterpret_cast<std::uintptr_t>(storage_.data()) % 64 / sizeof(PetscScalar));
+    static_cast<View &>(*this) = {storage_.data() + skipped, width, count};
+    return PETSC_SUCCESS;
   }
 
-  PetscErrorCode Open(Mat sequential)
+  PetscErrorCode AllocateZero(Index width, Index count)
   {
-    PetscInt count = 0;
-    PetscBool done = PETSC_FALSE;
-    PetscCall(MatGetRowIJ(sequential, 0, PETSC_FALSE, PETSC_FALSE, &count, &starts, &columns, &done));
-    PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_SUP, "Cannot read the rows of this AIJ matrix");
-    PetscCall(MatSeqAIJGetArrayRead(sequential, &values));
-    rows = count;
-    mat_ = sequential;
+    PetscCall(Allocate(width, count));
+    Fill(View(data, width * count, 1), 0);
     return PETSC_SUCCESS;
   }
 
 private:
-  Mat mat_ = nullptr;
+  Array<PetscScalar> storage_;
 };
 
-// y^T += (a x)^T and x^T += (a^H y)^T, on the transposed blocks.
-template <bool adjoint>
-PetscErrorCode AddSparseProduct(SparseView a, View xt, View yt)
+// Calls sweep(first, count, width) for ranges of the columns of a block, where width is the count padded to a power of two.
+template <typename Function>
+PetscErrorCode ForEachSweep(Index columns, Function sweep)
 {
-  for (Index i = 0; i < a.rows; ++i) {
-    const SparseRow row = a.Row(i);
-    for (Index k = 0; k < row.count; ++k) {
-      const PetscScalar value = adjoint ? PetscConj(row.values[k]) : row.values[k];
-      const PetscScalar *__restrict from = adjoint ? yt.Column(i) : xt.Column(row.columns[k]);
-      PetscScalar *__restrict to = adjoint ? xt.Column(row.columns[k]) : yt.Column(i);
-      for (Index c = 0; c < yt.rows; ++c) to[c] += value * from[c];
-    }
+  for (Index j = 0; j < columns; j += sweep_width) {
+    const Index count = std::min(sweep_width, columns - j);
+    Index width = 1;
+    while (width < count) width *= 2;
+    PetscCall(sweep(j, count, width));
   }
-  return PetscLogFlops(2.0 * double(a.Nonzeros()) * double(yt.rows));
+  return PETSC_SUCCESS;
 }
 
 class AijOperator : public Operator {
@@ -78,31 +65,72 @@ public:
 
   PetscErrorCode Mult(ConstView x, View y) override
   {
-    Matrix xt, fetched, yt;
     PetscCall(Connect());
-    for (Index j = 0; j < x.cols; j += sweep_width) {
-      const Index width = std::min(sweep_width, x.cols - j);
-      PetscCall(xt.Allocate(width, x.rows));
-      PetscCall(yt.AllocateZero(width, y.rows));
-      CopyTransposed(x.Columns(j, width), xt);
-      if (Parallel()) PetscCall(exchange_.Fetch(x.Columns(j, width), fetched));
-      PetscCall(AddSparseProduct<false>(own_, xt, yt));
-      PetscCall(AddSparseProduct<false>(ghost_, fetched, yt));
-      CopyTransposed(yt, y.Columns(j, width));
-    }
-    return PETSC_SUCCESS;
+    return ForEachSweep(x.cols, [&](Index j, Index count, Index width) -> PetscErrorCode {
+      PetscCall(in_.AllocateZero(width, used_.count()));
+      used_.Pack(x.Columns(j, count), in_);
+      PetscCall(FetchGhosts(in_));
+      for (Index i = 0; i < y.rows; i += slab_rows) {
+        PetscCall(slab_.Allocate(width, std::min(slab_rows, y.rows - i)));
+        Sweep(SparseProduct::Forward, i, slab_, in_, {});
+        CopyTransposed(slab_.Rows(0, count), y.Block(i, j, slab_.cols, count));
+      }
+      return LogSweeps(count);
+    });
   }
 
   PetscErrorCode MultAdjoint(ConstView y, View x) override
   {
-    Matrix yt;
-    for (Index j = 0; j < x.cols; j += sweep_width) {
-      const Index width = std::min(sweep_width, x.cols - j);
-      PetscCall(yt.Allocate(width, y.rows));
-      CopyTransposed(y.Columns(j, width), yt);
-      PetscCall(SumByColumns(x.Columns(j, width), [&](SparseView a, View xt) { return AddSparseProduct<true>(a, xt, yt); }));
+    PetscCall(Connect());
+    return ForEachSweep(x.cols, [&](Index j, Index count, Index width) -> PetscErrorCode {
+      PetscCall(out_.AllocateZero(width, used_.count()));
+      PetscCall(ghost_sums_.AllocateZero(width, ghosts_));
+      for (Index i = 0; i < y.rows; i += slab_rows) {
+        PetscCall(slab_.AllocateZero(width, std::min(slab_rows, y.rows - i)));
+        CopyTransposed(y.Block(i, j, slab_.cols, count), slab_);
+        Sweep(SparseProduct::Adjoint, i, slab_, {}, out_);
+      }
+      PetscCall(AddGhosts(out_));
+      used_.Unpack(out_.Rows(0, count), x.Columns(j, count));
+      return LogSweeps(count);
+    });
+  }
+
+  PetscErrorCode MultSquare(Square square, ConstView x, View y) override
+  {
+    if (square == Square::Itself || !HasFusedSquare(square)) return Operator::MultSquare(square, x, y);
+    return ForEachSweep(x.cols, [&](Index j, Index count, Index width) -> PetscErrorCode {
+      PetscCall(in_.AllocateZero(width, x.rows));
+      PetscCall(out_.Allocate(width, x.rows));
+      CopyTransposed(x.Columns(j, count), in_);
+      PetscCall(MultSquareTransposed(square, in_, out_));
+      CopyTransposed(out_.Rows(0, count), y.Columns(j, count));
+      return PETSC_SUCCESS;
+    });
+  }
+
+  PetscErrorCode MultSquareTransposed(Square square, ConstView xt, View yt) override
+  {
+    if (!HasFusedSquare(square)) return Operator::MultSquareTransposed(square, xt, yt);
+    const Index width = xt.rows;
+    PetscCall(Connect());
+    PetscCall(ghost_sums_.AllocateZero(width, square == Square::Itself ? 0 : ghosts_));
+    if (square == Square::CoGram) {
+      PetscCall(between_.AllocateZero(width, used_.count()));
+      // An adjoint product only reads this block.
+      Sweep(SparseProduct::Adjoint, 0, {const_cast<PetscScalar *>(xt.data), width, xt.cols}, {}, between_);
+      PetscCall(AddGhosts(between_));
+      xt = between_;
     }
-    return PETSC_SUCCESS;
+    PetscCall(FetchGhosts(xt));
+    if (square == Square::Gram) {
+      Fill(View(yt.data, width * yt.cols, 1), 0);
+      Sweep(SparseProduct::Gram, 0, {nullptr, width, own_.rows}, xt, yt);
+      PetscCall(AddGhosts(yt));
+    } else {
+      Sweep(SparseProduct::Forward, 0, yt, xt, {});
+    }
+    return LogSweeps(square == Square::Itself ? width : 2 * width);
   }
 
   PetscErrorCode SketchRight(Sketch &omega, View y) override
@@ -122,9 +150,18 @@ public:
       if ((info.nz_used + 8.0 * double(rows()->N)) * double(omega.rows()) > (info.nz_used + 16.0 * double(rows()->N)) * double(cols()->N))
         return Operator::SketchLeftTransposed(omega, x);
     }
-    return SumByColumns(x, [&](SparseView a, View xt) { return omega.AddLeftSparse(rows()->rstart, a, xt); });
+    Matrix own, ghost;
+    PetscCall(Connect());
+    PetscCall(own.AllocateZero(x.cols, used_.count()));
+    PetscCall(ghost.AllocateZero(x.cols, ghosts_));
+    PetscCall(omega.AddLeftSparse(rows()->rstart, used_.part(), own));
+    PetscCall(omega.AddLeftSparse(rows()->rstart, ghost_, ghost));
+    if (Parallel()) PetscCall(used_.exchange().AddToOwners(ghost, own));
+    used_.Unpack(own, x);
+    return PETSC_SUCCESS;
   }
 
+  ProductKind kind() const override { return ProductKind::Sparse; }
   bool HasEntries() const override { return true; }
 
   PetscErrorCode Frobenius(PetscReal &norm) override
@@ -135,27 +172,39 @@ public:
 
 private:
   bool Parallel() const { return cols()->size > 1; }
+  // The columns of a wide matrix may be renumbered, and then differ from those of A^H A.
+  bool HasFusedSquare(Square square) const { return square == Square::CoGram || cols()->N <= rows()->N; }
 
   PetscErrorCode Connect()
   {
-    if (Parallel() && !connected_) PetscCall(exchange_.SetUp(cols(), ghosts_, ghost_columns_));
+    if (!connected_) PetscCall(used_.SetUp(mat(), own_, ghosts_, ghost_columns_));
     connected_ = true;
     return PETSC_SUCCESS;
   }
 
-  // x = the sum over ranks of what add(part, xt) makes of both parts of the local rows.
-  template <typename Function>
-  PetscErrorCode SumByColumns(View x, Function add)
+  PetscErrorCode FetchGhosts(ConstView xt)
   {
-    Matrix own, ghost;
-    PetscCall(Connect());
-    PetscCall(own.AllocateZero(x.cols, x.rows));
-    PetscCall(ghost.AllocateZero(x.cols, ghosts_));
-    PetscCall(add(own_, own));
-    PetscCall(add(ghost_, ghost));
-    if (Parallel()) PetscCall(exchange_.AddToOwners(ghost, own));
-    CopyTransposed(own, x);
-    return PETSC_SUCCESS;
+    PetscCall(ghost_rows_.Allocate(xt.rows, ghosts_));
+    return Parallel() ? used_.exchange().FetchTransposed(xt, ghost_rows_) : PetscErrorCode(PETSC_SUCCESS);
+  }
+
+  PetscErrorCode AddGhosts(View zt) { return Parallel() ? used_.exchange().AddToOwners(ghost_sums_, zt) : PetscErrorCode(PETSC_SUCCESS); }
+
+  // The product of the rows from first on, as many as yt has columns. The ghosts' shares of x and z are in the members.
+  void Sweep(SparseProduct product, Index first, View yt, ConstView xt, View zt)
+  {
+    const auto part = [&](SparseView a, ConstView x, View z) -> SparsePart {
+      static_assert(sizeof(SparseIndex) == sizeof(PetscInt));
+      return {reinterpret_cast<const SparseIndex *>(a.starts + first), reinterpret_cast<const SparseIndex *>(a.columns),
+              reinterpret_cast<const Real *>(a.values), AsReal(x).data, AsReal(z).data};
+    };
+    MultiplySparse(product, yt.cols, part(used_.part(), xt, zt), ghosts_ ? part(ghost_, ghost_rows_, ghost_sums_) : SparsePart{},
+                   parts * yt.rows, AsReal(yt).data);
+  }
+
+  PetscErrorCode LogSweeps(Index columns) const
+  {
+    return PetscLogFlops(2.0 * double(own_.Nonzeros() + ghost_.Nonzeros()) * double(columns));
   }
 
   // The columns of the local rows that this rank owns, and the others, renumbered.
@@ -163,8 +212,10 @@ private:
   SparseAccess ghost_;
   const PetscInt *ghost_columns_ = nullptr;
   Index ghosts_ = 0;
-  RowExchange exchange_;
+  UsedColumns used_;
   bool connected_ = false;
+  // Work space, which is kept because an iteration makes many small products.
+  Lanes in_, out_, between_, slab_, ghost_rows_, ghost_sums_;
 };
 
 } // namespace

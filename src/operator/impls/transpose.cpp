@@ -1,0 +1,80 @@
+// The virtual transpose or adjoint of a matrix B, which takes the routes of B.
+#include "operator/operator.hpp"
+
+namespace petscsketch {
+namespace {
+
+class TransposeOperator : public Operator {
+public:
+  TransposeOperator(Mat A, bool adjoint) : Operator(A), adjoint_(adjoint) {}
+
+  // Since PETSc 3.21 such a matrix is a shell, with scalings and shifts that B knows nothing of.
+  PetscErrorCode Open(bool &usable)
+  {
+    Mat B = nullptr;
+    PetscBool shell = PETSC_FALSE;
+    PetscCall((adjoint_ ? MatHermitianTransposeGetMat : MatTransposeGetMat)(mat(), &B));
+    PetscCall(CreateOperator(B, inner_));
+    PetscCall(MatIsShell(mat(), &shell));
+    usable = inner_->kind() != ProductKind::Columns;
+    if (!usable || !shell) return PETSC_SUCCESS;
+    return AgreesWithMatMult(
+        false, 1, [&](ConstView x, View y) { return Mult(x, y); }, usable);
+  }
+
+  PetscErrorCode Mult(ConstView x, View y) override { return Conjugates() ? inner_->MultTranspose(x, y) : inner_->MultAdjoint(x, y); }
+
+  PetscErrorCode MultAdjoint(ConstView y, View x) override
+  {
+    if (!Conjugates()) return inner_->Mult(y, x);
+    Matrix conjugated;
+    PetscCall(conjugated.Assign(y));
+    Conjugate(conjugated);
+    PetscCall(inner_->Mult(conjugated, x));
+    Conjugate(x);
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode SketchRight(Sketch &omega, View y) override
+  {
+    PetscCall(inner_->SketchLeftTransposed(omega, y));
+    if (adjoint_) Conjugate(y);
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode SketchLeftTransposed(Sketch &omega, View x) override
+  {
+    PetscCall(inner_->SketchRight(omega, x));
+    if (adjoint_) Conjugate(x);
+    return PETSC_SUCCESS;
+  }
+
+  ProductKind kind() const override { return inner_->kind(); }
+  bool IsStoredDense() const override { return inner_->IsStoredDense(); }
+  PetscErrorCode Frobenius(PetscReal &norm) override { return inner_->Frobenius(norm); }
+
+private:
+  // Whether the matrix differs from B^H.
+  bool Conjugates() const { return PetscDefined(USE_COMPLEX) && !adjoint_; }
+
+  bool adjoint_;
+  std::unique_ptr<Operator> inner_;
+};
+
+} // namespace
+
+PetscErrorCode CreateTransposeOperator(Mat A, std::unique_ptr<Operator> &op)
+{
+  PetscBool transpose = PETSC_FALSE, adjoint = PETSC_FALSE;
+  PetscCall(PetscObjectTypeCompare(AsObject(A), MATTRANSPOSEVIRTUAL, &transpose));
+  PetscCall(PetscObjectTypeCompare(AsObject(A), MATHERMITIANTRANSPOSEVIRTUAL, &adjoint));
+  if (!transpose && !adjoint) return PETSC_SUCCESS;
+  std::unique_ptr<TransposeOperator> candidate;
+  bool usable = false;
+  PetscCall(New<TransposeOperator>(candidate, A, adjoint));
+  PetscCall(candidate->Open(usable));
+  if (usable) op = std::move(candidate);
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch
