@@ -10,6 +10,7 @@ typedef struct _p_LRA *LRA;
 typedef const char *LRAType;
 #define LRARSVD "rsvd"             /* any matrix; the default */
 #define LRANYSTROM "nystrom"       /* positive semidefinite matrices, in one pass */
+#define LRARPCHOLESKY "rpcholesky" /* positive semidefinite matrices, from their diagonal and some columns */
 #define LRASINGLEVIEW "singleview" /* any matrix, in one pass */
 
 typedef enum {

@@ -7,6 +7,12 @@
 
 #define PCNYSTROM "nystrom" /* for KSPCG on K + shift I, with K positive semidefinite */
 
+typedef enum {
+  PC_NYSTROM_PLAN_AUTO,   /* the cheaper of the two; the default */
+  PC_NYSTROM_PLAN_SKETCH, /* one pass over the matrix, of any type */
+  PC_NYSTROM_PLAN_PIVOTS  /* randomly pivoted Cholesky, which reads the diagonal and some columns */
+} PCNystromPlan;
+
 /** Sets the rank of the approximation of K.
 
     Logically collective. The best rank is near the number of eigenvalues of K above the shift.
@@ -42,6 +48,24 @@ PETSCSKETCH_EXTERN PetscErrorCode PCNystromSetShift(PC pc, PetscReal shift);
     \param shift the shift
     \see PCNystromSetShift() */
 PETSCSKETCH_EXTERN PetscErrorCode PCNystromGetShift(PC pc, PetscReal *shift);
+
+/** Sets how the approximation is made.
+
+    Logically collective. Pivots need a matrix of a type that LRARPCHOLESKY takes, and use only the seed of the sketch.
+    \param pc the preconditioner
+    \param plan the plan
+    \par Option
+    `-pc_nystrom_plan auto|sketch|pivots`
+    \see PCNystromGetPlan(), PCNystromGetSketch() */
+PETSCSKETCH_EXTERN PetscErrorCode PCNystromSetPlan(PC pc, PCNystromPlan plan);
+
+/** Gets the plan that was set, or after set-up the plan that ran.
+
+    Not collective.
+    \param pc the preconditioner
+    \param plan the plan
+    \see PCNystromSetPlan() */
+PETSCSKETCH_EXTERN PetscErrorCode PCNystromGetPlan(PC pc, PCNystromPlan *plan);
 
 /** Lends a matrix without sizes, whose type, seed and options the preconditioner's sketch takes.
 

@@ -4,7 +4,7 @@
 set -euo pipefail
 
 # Folders that share a layer do not include each other.
-layers="kernels sys dense sketch operator mat range krylov lstsq bv lra,svd,eps,ksp,pc io driver,benchmarks,python,fortran"
+layers="kernels sys dense sketch operator mat range krylov lstsq regression bv lra,svd,eps,ksp,pc io driver,benchmarks,python,fortran"
 
 awk -v layers="$layers" '
   function complain(problem) { print FILENAME ":" FNR ": " problem; failed = 1 }

@@ -18,19 +18,24 @@ PetscErrorCode CountShares(const RowWindow &window, Index width, Array<int> &cou
 
 PetscErrorCode GatherWindow(const RowWindow &window, ConstView local, Matrix &whole)
 {
+  return GatherWindowParts(window, window.Local(local), whole);
+}
+
+PetscErrorCode GatherWindowParts(const RowWindow &window, ConstView part, Matrix &whole)
+{
   const int size = window.layout->size;
   Matrix packed, received;
   Array<int> counts, starts;
-  PetscCall(CountShares(window, local.cols, counts));
+  PetscCall(CountShares(window, part.cols, counts));
   PetscCall(starts.Allocate(size));
-  for (int rank = 0; rank < size; ++rank) starts[rank] = int(window.Start(rank) * local.cols);
-  PetscCall(packed.Assign(window.Local(local)));
-  PetscCall(received.Allocate(window.count, local.cols));
-  PetscCall(whole.Allocate(window.count, local.cols));
+  for (int rank = 0; rank < size; ++rank) starts[rank] = int(window.Start(rank) * part.cols);
+  PetscCall(packed.Assign(part));
+  PetscCall(received.Allocate(window.count, part.cols));
+  PetscCall(whole.Allocate(window.count, part.cols));
   PetscCallMPI(MPI_Allgatherv(packed.data, int(packed.rows * packed.cols), MPIU_SCALAR, received.data, counts.data(), starts.data(),
                               MPIU_SCALAR, window.layout->comm));
   for (int rank = 0; rank < size; ++rank)
-    Copy(ConstView(received.data + starts[rank], window.Owned(rank), local.cols), whole.Rows(window.Start(rank), window.Owned(rank)));
+    Copy(ConstView(received.data + starts[rank], window.Owned(rank), part.cols), whole.Rows(window.Start(rank), window.Owned(rank)));
   return PETSC_SUCCESS;
 }
 

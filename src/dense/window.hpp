@@ -36,6 +36,8 @@ struct RowWindow {
 
 // whole = the window's rows of a tall block, on every rank. Collective.
 PetscErrorCode GatherWindow(const RowWindow &window, ConstView local, Matrix &whole);
+// The same from only those local rows that lie in the window.
+PetscErrorCode GatherWindowParts(const RowWindow &window, ConstView part, Matrix &whole);
 
 // A reduce-scatter that runs while the next term is computed.
 class ScatteredSum {

@@ -19,13 +19,12 @@ namespace {
 namespace hn = hwy::HWY_NAMESPACE;
 
 template <typename Tag>
-HWY_INLINE void EvaluateVector(Tag tag, Radial kind, Real *values)
+HWY_INLINE void EvaluateVector(Tag tag, Radial kind, Real factor, Real *values)
 {
   // Beyond this exp() nears the subnormal numbers, which are slow in every later product, and the kernel is zero to rounding.
   const auto limit = hn::Set(tag, Real(sizeof(Real) == sizeof(float) ? 50 : 350)), one = hn::Set(tag, Real(1));
-  auto s = hn::LoadU(tag, values);
-  if (kind != Radial::Gaussian)
-    s = hn::Sqrt(hn::Mul(s, hn::Set(tag, Real(kind == Radial::Matern52 ? 5 : kind == Radial::Matern32 ? 3 : 1))));
+  auto s = hn::Mul(hn::LoadU(tag, values), hn::Set(tag, factor * Real(kind == Radial::Matern52 ? 5 : kind == Radial::Matern32 ? 3 : 1)));
+  if (kind != Radial::Gaussian) s = hn::Sqrt(s);
   const auto near = hn::Lt(s, limit);
   s = hn::Min(s, limit);
   auto value = hn::Exp(tag, hn::Neg(s));
@@ -36,14 +35,15 @@ HWY_INLINE void EvaluateVector(Tag tag, Radial kind, Real *values)
 
 } // namespace
 
-void Evaluate(Radial kind, Real *values, Index count)
+void Evaluate(Radial kind, Real factor, Real *values, Index count)
 {
   const hn::ScalableTag<Real> tag;
   constexpr auto lanes = Index(hn::MaxLanes(tag));
-  for (; count >= lanes; count -= lanes, values += lanes) EvaluateVector(tag, kind, values);
+  for (; count >= lanes; count -= lanes, values += lanes) EvaluateVector(tag, kind, factor, values);
+  if (count == 0) return;
   Real rest[lanes] = {};
   std::copy_n(values, count, rest);
-  EvaluateVector(tag, kind, rest);
+  EvaluateVector(tag, kind, factor, rest);
   std::copy_n(rest, count, values);
 }
 
@@ -55,9 +55,9 @@ namespace petscsketch {
 
 HWY_EXPORT(Evaluate);
 
-void EvaluateRadial(Radial kind, Real *values, Index count)
+void EvaluateRadial(Radial kind, Real factor, Real *values, Index count)
 {
-  HWY_DYNAMIC_DISPATCH(Evaluate)(kind, values, count);
+  HWY_DYNAMIC_DISPATCH(Evaluate)(kind, factor, values, count);
 }
 
 } // namespace petscsketch

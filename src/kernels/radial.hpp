@@ -7,7 +7,7 @@ namespace petscsketch {
 
 enum class Radial { Gaussian, Laplacian, Matern32, Matern52 };
 
-// Replaces each squared distance t^2 >= 0 by the kernel's value at t.
-void EvaluateRadial(Radial kind, Real *values, Index count);
+// Replaces each value >= 0 by the kernel's value at the distance t with t^2 = factor * value.
+void EvaluateRadial(Radial kind, Real factor, Real *values, Index count);
 
 } // namespace petscsketch

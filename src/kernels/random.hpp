@@ -18,7 +18,8 @@ enum class Purpose : std::uint32_t {
   Rademacher = 6,
   SparseSign = 7,
   DerivedSeed = 8,
-  Phase = 9
+  Phase = 9,
+  Pivots = 10
 };
 
 // The words of Philox4x32-10 under the key seed, at the counters (0, 1, 2, ...; purpose; index).

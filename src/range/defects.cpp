@@ -17,7 +17,7 @@ PetscErrorCode CheckDefects(MPI_Comm comm, const Defects &defects, const Array<P
   const Index returned = demand.returned < 0 ? values.size() : std::min(demand.returned, values.size());
   const double largest = values.size() ? values[0] : 0, least = returned ? values[returned - 1] : 0;
   // Entries with five or six digits stay below this, so their matrix may be asked for values that are lost in the noise.
-  const double rounding = std::cbrt(double(PETSC_MACHINE_EPSILON)) * defects.trace;
+  const double rounding = std::cbrt(double(PETSC_MACHINE_EPSILON)) * defects.trace * defects.magnified;
   const double allowed =
       std::max(std::min(std::max(rounding, well_below * least), largest_noise * largest), well_below * demand.accuracy * largest);
   const double defect = std::max(defects.asymmetry, defects.indefiniteness);

@@ -11,6 +11,8 @@ struct Defects {
   double asymmetry = 0;      // the norm of (A - A^H) / 2
   double indefiniteness = 0; // how far the least eigenvalue lies below zero
   double trace = 0;
+  // By about this factor the method may have magnified noise before it measured it.
+  double magnified = 1;
 };
 
 // What the user asked of a semidefinite approximation.

@@ -151,7 +151,7 @@ void DiscardPages(View unused)
 
 // The leading directions come from z^H z, which resolves eigenvalues down to eps times the largest, as the method itself does. Only
 // those are formed, and their own SVD makes them orthonormal.
-PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, Matrix &z, Index rank, Factors &factors)
+PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, Matrix &z, Index rank, Factors &factors, double enough)
 {
   Matrix directions, unused;
   Array<PetscReal> values;
@@ -160,11 +160,14 @@ PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, Matrix &z, Index rank, Fact
     PetscCall(padded.AllocateZero(z.rows, rank));
     Copy(z, padded);
     z = std::move(padded);
-  } else if (z.cols > rank) {
+  } else if (z.cols > rank || std::isfinite(enough)) {
     PetscCall(TallGram(comm, z, directions));
     PetscCall(CheckFinite(comm, directions, "The matrix"));
     PetscCall(SharedEigen(comm, directions, values, rank));
-    PetscCall(MultiplyInPlace(z, directions));
+    Index needed = 1;
+    for (double sum = values[0]; needed < rank && sum < enough; ++needed) sum += values[needed];
+    rank = needed;
+    PetscCall(MultiplyInPlace(z, directions.Columns(0, rank)));
     // The callers copy the result to storage of its own size, which must not add to the peak.
     DiscardPages(z.Columns(rank, z.cols - rank));
     z.KeepColumns(rank);

@@ -5,6 +5,8 @@
 #include "range/defects.hpp"
 #include "sketch/sketch.hpp"
 
+#include <cmath>
+
 namespace petscsketch {
 
 // The leading rank eigenpairs of the approximation, from y = A Ω^T with the given row layout. y is overwritten. An error if the
@@ -13,7 +15,7 @@ PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Ind
                                  const NystromDemand &demand = {});
 
 // The leading rank eigenpairs of z z^H for a tall block z, whose storage goes to the factors. Zero values, with orthonormal vectors,
-// stand in for those that z lacks.
-PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, Matrix &z, Index rank, Factors &factors);
+// stand in for those that z lacks. Fewer pairs are given if their values add up to enough.
+PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, Matrix &z, Index rank, Factors &factors, double enough = INFINITY);
 
 } // namespace petscsketch

@@ -53,6 +53,6 @@ TEST_P(Inexact, ADefectAmongTheValuesIsAnError)
   EXPECT_ERROR(LRASolve(Create(skewed, "-lra_rank 10")), "not Hermitian");
 }
 
-INSTANTIATE_TEST_SUITE_P(Semidefinite, Inexact, testing::Values(LRANYSTROM));
+INSTANTIATE_TEST_SUITE_P(Semidefinite, Inexact, testing::Values(LRANYSTROM, LRARPCHOLESKY));
 
 } // namespace

@@ -52,6 +52,73 @@ TEST(Kernel, EachTypeMatchesItsFormulaFarFromTheOriginAndWithRepeatedPoints)
       for (const double sigma : {3.0, 0.01}) ExpectKernel(CreateKernel(x, type, sigma, layout), KernelByFormula(x, x, type, sigma), layout);
 }
 
+TEST(Kernel, FillValuesOutliersAndFarClustersLeaveTheOtherDistancesAccurate)
+{
+  const PetscReal far = single_precision ? 1e5 : 1e12;
+  for (const PetscInt dimension : {3, 40})
+    for (const auto &[step, offset] : {std::pair<PetscInt, PetscReal>{70, 1e20}, {9, -9.97e36}, {70, far}, {2, far}, {1, far}}) {
+      Dense x = Random(70, dimension, 1);
+      for (PetscInt i = 0; i < x.rows; i += step) x(i, 0) += offset;
+      x(5, 0) = 0;
+      const double sigma = 1.3 * std::sqrt(dimension);
+      for (const MatKernelType type : all_kernels)
+        EXPECT_LE(RelativeError(Entries(CreateKernel(x, type, sigma)), KernelByFormula(x, x, type, sigma)), 30 * eps)
+            << dimension << " " << step << " " << offset;
+    }
+}
+
+TEST(Kernel, ProductsAcrossTilesMatchTheFormulaForAnyPointsAndForPixels)
+{
+  Dense pixels(601, 41);
+  std::mt19937 engine(1);
+  for (PetscScalar &value : pixels.values) value = PetscReal(int(engine() % 511) - 255) / 255;
+  Dense nearly = pixels;
+  nearly(600, 40) += PetscReal(1e-3);
+  for (const auto &[x, layout] : {std::pair{pixels, Layout::Uneven}, {nearly, Layout::Even}, {Random(530, 260, 1), Layout::WithEmpty}})
+    ExpectKernel(CreateKernel(x, MAT_KERNEL_MATERN32, 20, layout), KernelByFormula(x, x, MAT_KERNEL_MATERN32, 20), layout);
+}
+
+TEST(Kernel, AProductEvaluatesEachPairOnceAndSkipsZeroRows)
+{
+  constexpr PetscInt n = 500;
+  const Dense x = Random(n, 2, 1);
+  Dense sparse(n, 2);
+  sparse(3, 0) = sparse(n - 1, 1) = 2;
+  double calls = 0;
+  MatHandle K, C;
+  OK(MatCreateKernelFromFunction(Distribute(x, Layout::Uneven), CountedInnerProduct, &calls, K.out()));
+  for (const Dense &b : {Random(n, 2, 2), sparse}) {
+    OK(MatMatMult(K, Distribute(b, Layout::Uneven), MAT_INITIAL_MATRIX, PETSC_DEFAULT, C.out()));
+    EXPECT_LE(RelativeError(Gather(C), x * (Adjoint(x) * b)), 100 * eps);
+    EXPECT_LE(TakeCount(calls), b.values == sparse.values ? 2 * n : 0.55 * n * n);
+  }
+  const MatHandle S = CreateSketch(MATBLOCKSRHT, 5, n, 1);
+  OK(MatSketchApplyRight(S, K, MAT_INITIAL_MATRIX, C.out()));
+  EXPECT_LE(RelativeError(Gather(C), x * (Adjoint(x) * Transpose(Entries(S)))), 100 * eps);
+  EXPECT_LE(TakeCount(calls), 0.55 * n * n);
+}
+
+TEST(Kernel, ARectangularMatrixTakesTheKernelAndTheScaleAndOutlivesItsSource)
+{
+  const Dense x = Random(50, 30, 1), z = Random(23, 30, 2), b = Random(50, 2, 3), c = Random(23, 2, 4);
+  const Dense r = PetscReal(3) * KernelByFormula(z, x, MAT_KERNEL_LAPLACIAN, 7);
+  MatHandle K = CreateKernel(x, MAT_KERNEL_LAPLACIAN, 7, Layout::Uneven), R, C;
+  OK(MatScale(K, 3));
+  OK(MatShift(K, 1));
+  EXPECT_ERROR(MatKernelCreateRectangular(K, Distribute(c), R.out()), "have 2 coordinates");
+  OK(MatKernelCreateRectangular(K, Distribute(z, Layout::WithEmpty), R.out()));
+  K.reset();
+  EXPECT_LE(RelativeError(Entries(R), r), 100 * eps);
+  OK(MatMatMult(R, Distribute(b, Layout::Uneven), MAT_INITIAL_MATRIX, PETSC_DEFAULT, C.out()));
+  EXPECT_LE(RelativeError(Gather(C), r * b), 100 * eps);
+  OK(MatTransposeMatMult(R, Distribute(c, Layout::WithEmpty), MAT_INITIAL_MATRIX, PETSC_DEFAULT, C.out()));
+  EXPECT_LE(RelativeError(Gather(C), Transpose(r) * c), 100 * eps);
+  const MatHandle S = CreateSketch(MATGAUSSIAN, 4, 23, 1);
+  OK(MatSketchApplyLeft(S, R, MAT_INITIAL_MATRIX, C.out()));
+  EXPECT_LE(RelativeError(Gather(C), Entries(S) * r), 100 * eps);
+  EXPECT_ERROR(MatShift(R, 1), "cannot be changed");
+}
+
 TEST(Kernel, ScaleAndShiftHoldAcrossTilesAndProgressIsReported)
 {
   const Dense x = Random(4200, 1, 1), v = Random(4200, 1, 2), omega = Entries(CreateSketch(MATBLOCKSRHT, 5, 4200, 1));

@@ -108,6 +108,27 @@ TEST_F(NystromPC, FollowsChangesOfTheMatrixTheRankAndTheSeed)
   EXPECT_GT(Iterations(ksp, extreme), 2 * first);
 }
 
+TEST_F(NystromPC, PivotsAreChosenForAKernelMatrixAndDoAsWellAsTheSketch)
+{
+  const Dense x = Random(n, 2, 1), a = KernelByFormula(x, x, MAT_KERNEL_RBF, 1) + PetscReal(0.01) * Identity(n, n);
+  const MatHandle A = CreateKernel(x, MAT_KERNEL_RBF, 1, Layout::WithEmpty), shell = Distribute(a, Layout::Even, Storage::Shell);
+  OK(MatShift(A, PetscReal(0.01)));
+  const auto iterations = [&](Mat system, const std::string &options, PCNystromPlan expected) {
+    const KSPHandle ksp = CreateSolver(system, cg + "-pc_type nystrom -pc_nystrom_shift 0.01 " + options);
+    const Outcome outcome = Solve(ksp, b);
+    PCNystromPlan plan = PC_NYSTROM_PLAN_AUTO;
+    OK(PCNystromGetPlan(PreconditionerOf(ksp), &plan));
+    EXPECT_EQ(plan, expected) << options;
+    EXPECT_LE(RelativeError(a * outcome.x, b), 20 * tolerance);
+    return outcome.its;
+  };
+  const PetscInt by_sketch = iterations(A, "-pc_nystrom_plan sketch", PC_NYSTROM_PLAN_SKETCH);
+  EXPECT_LE(iterations(A, "", PC_NYSTROM_PLAN_PIVOTS), by_sketch + 1);
+  EXPECT_LE(iterations(Distribute(a, Layout::Uneven, Storage::Aij), "-pc_nystrom_plan pivots", PC_NYSTROM_PLAN_PIVOTS), by_sketch + 1);
+  iterations(shell, "", PC_NYSTROM_PLAN_SKETCH);
+  EXPECT_ERROR(KSPSetUp(CreateSolver(shell, nystrom + "-pc_nystrom_plan pivots")), "cannot give");
+}
+
 TEST_F(NystromPC, TinyMatricesAndAZeroKernelWork)
 {
   for (const PetscInt size : {1, 2, 100}) {

@@ -27,6 +27,20 @@ MatHandle CreateKernel(const Dense &points, MatKernelType type, double sigma, La
   return K;
 }
 
+PetscErrorCode CountedInnerProduct(PetscInt dim, const PetscScalar x[], const PetscScalar y[], PetscScalar *value, void *calls)
+{
+  *value = 0;
+  for (PetscInt k = 0; k < dim; ++k) *value += x[k] * PetscConj(y[k]);
+  ++*static_cast<double *>(calls);
+  return PETSC_SUCCESS;
+}
+
+double TakeCount(double &calls)
+{
+  MPI_Allreduce(MPI_IN_PLACE, &calls, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD);
+  return std::exchange(calls, 0);
+}
+
 Dense RoundedCorrelations(PetscInt n, int decimals)
 {
   Dense x = Random(60, 8, 1) * Random(8, n, 2) + PetscReal(0.5) * Random(60, n, 3);
@@ -44,7 +58,7 @@ LraHandle CreateLra(Mat A, const std::string &options)
 {
   const Options given(options);
   LraHandle lra;
-  OK(LRACreate(PETSC_COMM_WORLD, lra.out()));
+  OK(LRACreate(petscsketch::CommOf(A), lra.out()));
   OK(LRASetOperator(lra, A));
   OK(LRASetFromOptions(lra));
   return lra;

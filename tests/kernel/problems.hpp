@@ -13,6 +13,10 @@ inline const std::vector<MatKernelType> all_kernels{MAT_KERNEL_RBF, MAT_KERNEL_L
 Dense KernelByFormula(const Dense &x, const Dense &y, MatKernelType type, double sigma);
 MatHandle CreateKernel(const Dense &points, MatKernelType type, double sigma, Layout layout = Layout::Even);
 
+// The kernel x y^H, which counts its calls in a double. TakeCount() sums that over the ranks and clears it.
+MatKernelFn CountedInnerProduct;
+double TakeCount(double &calls);
+
 // The correlations of n variables in 60 samples, of rank 60, with so many decimals.
 Dense RoundedCorrelations(PetscInt n, int decimals);
 

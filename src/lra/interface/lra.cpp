@@ -88,6 +88,7 @@ PetscErrorCode RegisterLraTypes()
   PetscCall(PetscRegisterFinalize(DestroyTypeList));
   PetscCall(LRARegister(LRARSVD, Construct<NewRsvd>));
   PetscCall(LRARegister(LRANYSTROM, Construct<NewNystrom>));
+  PetscCall(LRARegister(LRARPCHOLESKY, Construct<NewRpCholesky>));
   return LRARegister(LRASINGLEVIEW, Construct<NewSingleView>);
 }
 

@@ -80,6 +80,7 @@ public:
 
 PetscErrorCode NewRsvd(std::unique_ptr<Method> &method);
 PetscErrorCode NewNystrom(std::unique_ptr<Method> &method);
+PetscErrorCode NewRpCholesky(std::unique_ptr<Method> &method);
 PetscErrorCode NewSingleView(std::unique_ptr<Method> &method);
 
 } // namespace petscsketch

@@ -8,6 +8,7 @@
 
 #include <petsc/private/matimpl.h>
 
+#include <cmath>
 #include <complex>
 
 namespace petscsketch {
@@ -35,21 +36,28 @@ PetscErrorCode Apply(Mat K, Object x, Object y)
   return transpose ? op->MultTranspose(in, out) : op->Mult(in, out);
 }
 
+PetscLayout ResultRows(const Mat_Product &product)
+{
+  return product.type == MATPRODUCT_AB ? product.A->rmap : product.A->cmap;
+}
+
 PetscErrorCode Numeric(Mat C)
 {
   const Mat_Product &product = *C->product;
-  PetscCall(CheckSameLayout(CommOf(C), product.A->cmap, "columns of the kernel matrix", product.B->rmap, "rows of the other factor"));
-  PetscCall(CheckResult(C, product.A->rmap, product.B->cmap->N));
-  return product.type == MATPRODUCT_AB ? Apply<false>(product.A, product.B, C) : Apply<true>(product.A, product.B, C);
+  const bool plain = product.type == MATPRODUCT_AB;
+  PetscCall(CheckSameLayout(CommOf(C), plain ? product.A->cmap : product.A->rmap,
+                            plain ? "columns of the kernel matrix" : "rows of the kernel matrix", product.B->rmap,
+                            "rows of the other factor"));
+  PetscCall(CheckResult(C, ResultRows(product), product.B->cmap->N));
+  return plain ? Apply<false>(product.A, product.B, C) : Apply<true>(product.A, product.B, C);
 }
 
 PetscErrorCode Choose(Mat C)
 {
   const Mat_Product &product = *C->product;
-  KernelMat *kernel = nullptr;
-  PetscCall(FindKernelMat(product.A, kernel));
-  if (!kernel || !IsDense(product.B) || (product.type != MATPRODUCT_AB && product.type != MATPRODUCT_AtB)) return ChooseSketchProduct(C);
-  C->ops->productsymbolic = [](Mat D) { return SetUpDenseProduct(D, D->product->A->rmap, D->product->B->cmap, Numeric); };
+  if (!FindKernelMat(product.A) || !IsDense(product.B) || (product.type != MATPRODUCT_AB && product.type != MATPRODUCT_AtB))
+    return ChooseSketchProduct(C);
+  C->ops->productsymbolic = [](Mat D) { return SetUpDenseProduct(D, ResultRows(*D->product), D->product->B->cmap, Numeric); };
   return PETSC_SUCCESS;
 }
 
@@ -84,6 +92,7 @@ PetscErrorCode Transform(Mat K, PetscScalar scale, PetscScalar shift)
   kernel.scale *= scale;
   kernel.shift = scale * kernel.shift + shift;
   const bool real = std::imag(kernel.scale) == 0 && std::imag(kernel.shift) == 0;
+  if (!kernel.HasOneSetOfPoints()) return PETSC_SUCCESS;
   return MatSetOption(K, PetscDefined(USE_COMPLEX) ? MAT_HERMITIAN : MAT_SYMMETRIC, real ? PETSC_TRUE : PETSC_FALSE);
 }
 
@@ -93,58 +102,88 @@ PetscErrorCode ViewKernel(Mat K, PetscViewer viewer)
   PetscBool ascii = PETSC_FALSE;
   PetscCall(PetscObjectTypeCompare(AsObject(viewer), PETSCVIEWERASCII, &ascii));
   PetscCheck(ascii, CommOf(K), PETSC_ERR_SUP, "A kernel matrix is viewed as text only; use MatConvert() first");
-  PetscCall(PetscViewerASCIIPrintf(viewer, "%" PetscInt_FMT " points of dimension %" PetscInt_FMT "\n", K->rmap->N,
-                                   PetscInt(kernel.points.cols)));
-  if (kernel.function) return PetscViewerASCIIPrintf(viewer, "kernel: the user's function\n");
-  return PetscViewerASCIIPrintf(viewer, "kernel: %s, sigma %g\n", type_names[kernel.type], double(kernel.sigma));
+  const KernelFunction &function = *kernel.function;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%" PetscInt_FMT " points of dimension %td\n", K->rmap->N, kernel.rows->dimension()));
+  if (!kernel.HasOneSetOfPoints()) PetscCall(PetscViewerASCIIPrintf(viewer, "against %" PetscInt_FMT " other points\n", K->cmap->N));
+  if (function.user) return PetscViewerASCIIPrintf(viewer, "kernel: the user's function\n");
+  return PetscViewerASCIIPrintf(viewer, "kernel: %s, sigma %g\n", type_names[function.type], double(function.sigma));
 }
 
-PetscErrorCode CopyPoints(Mat points, Matrix &copy)
+// The local rows of a matrix of any type, with a copy unless it is dense.
+class LocalRows : public ConstView {
+public:
+  PetscErrorCode Open(Mat A)
+  {
+    if (IsDense(A)) {
+      PetscCall(dense_.Open(A));
+      static_cast<ConstView &>(*this) = dense_;
+      return PETSC_SUCCESS;
+    }
+    std::unique_ptr<Operator> op;
+    std::unique_ptr<Sketch> identity;
+    PetscCall(CreateOperator(A, op));
+    PetscCall(CreateIdentitySketch(A->cmap->N, identity));
+    PetscCall(copy_.Allocate(A->rmap->n, A->cmap->N));
+    static_cast<ConstView &>(*this) = copy_;
+    return op->SketchRight(*identity, copy_);
+  }
+
+private:
+  ReadAccess dense_;
+  Matrix copy_;
+};
+
+PetscErrorCode CopyPoints(Mat given, const KernelFunction &function, std::shared_ptr<const Points> &result)
 {
-  std::unique_ptr<Operator> op;
-  std::unique_ptr<Sketch> identity;
-  PetscCall(CheckAssembled(points, "The matrix of points"));
-  PetscCheck(points->cmap->N >= 1, CommOf(points), PETSC_ERR_ARG_SIZ, "The matrix of points has no columns");
-  PetscCall(CreateOperator(points, op));
-  PetscCall(CreateIdentitySketch(points->cmap->N, identity));
-  PetscCall(copy.Allocate(points->rmap->n, points->cmap->N));
-  PetscCall(op->SketchRight(*identity, copy));
-  return CheckFinite(CommOf(points), copy, "The matrix of points");
+  MPI_Comm comm = CommOf(given);
+  LocalRows values;
+  std::unique_ptr<Points> points;
+  PetscCheck(given->cmap->N >= 1, comm, PETSC_ERR_ARG_SIZ, "The matrix of points has no columns");
+  PetscCall(values.Open(given));
+  PetscCall(New<Points>(points));
+  PetscCall(points->Assign(values, function.unit, function.user ? 0 : Points::GuessStep(values)));
+  const bool finite = points->AreFinite();
+  PetscCall(CheckFinite(comm, finite ? ConstView() : values, "The matrix of points"));
+  PetscCall(CheckAll(comm, finite, PETSC_ERR_FP, "The points overflow when divided by sigma = %g", double(function.sigma)));
+  result = std::move(points);
+  return PETSC_SUCCESS;
 }
 
-// Distances do not change, and the norms that they are computed from become as small as they can be.
-PetscErrorCode CentreAndScale(PetscLayout layout, PetscReal sigma, View points)
+// The median of each coordinate over some evenly spaced points, which outliers do not move.
+PetscErrorCode FindCentre(PetscLayout layout, const Points &points, Matrix &centre)
 {
-  Matrix mean;
-  PetscCall(mean.AllocateZero(points.cols, 1));
-  for (Index k = 0; k < points.cols; ++k)
-    for (Index i = 0; i < points.rows; ++i) mean(k, 0) += points(i, k) / PetscReal(layout->N);
-  PetscCall(SumOverRanks(layout->comm, mean));
-  for (Index k = 0; k < points.cols; ++k)
-    for (Index i = 0; i < points.rows; ++i) points(i, k) = (points(i, k) - mean(k, 0)) / sigma;
-  return CheckAll(layout->comm, AllFinite(points), PETSC_ERR_FP, "The points overflow when divided by sigma = %g", double(sigma));
+  Indices indices;
+  Matrix sample;
+  const Index count = std::min<Index>(layout->N, 61);
+  PetscCall(indices.Allocate(count));
+  for (Index k = 0; k < count; ++k) indices[k] = PetscInt(k * layout->N / count);
+  PetscCall(points.Gather(layout, indices, sample));
+  PetscCall(centre.AllocateZero(1, sample.cols));
+  for (Index k = 0; k < sample.cols && count > 0; ++k) {
+    PetscScalar *column = sample.Column(k);
+    std::nth_element(column, column + count / 2, column + count,
+                     [](PetscScalar a, PetscScalar b) { return PetscRealPart(a) < PetscRealPart(b); });
+    centre(0, k) = column[count / 2];
+  }
+  return PETSC_SUCCESS;
 }
 
-PetscErrorCode CreateKernelMat(Mat points, std::unique_ptr<KernelMat> kernel, Mat *result)
+PetscErrorCode CreateKernelMat(PetscLayout rows, PetscLayout columns, std::unique_ptr<KernelMat> kernel, Mat *result)
 {
   MatHandle owner;
-  PetscCall(CheckPointer(result, "The output argument"));
-  PetscCall(PetscSketchInitializePackage());
-  PetscCall(CopyPoints(points, kernel->points));
-  if (!kernel->function) PetscCall(CentreAndScale(points->rmap, kernel->sigma, kernel->points));
-  PetscCall(MatCreate(CommOf(points), owner.out()));
+  PetscCall(MatCreate(rows->comm, owner.out()));
   Mat K = owner;
-  PetscCall(MatSetSizes(K, points->rmap->n, points->rmap->n, points->rmap->N, points->rmap->N));
+  PetscCall(MatSetSizes(K, rows->n, columns->n, rows->N, columns->N));
   PetscCall(MakeFixedShell(K, "kernel", kernel.get()));
   PetscCall(SetShellOperation(K, MATOP_DESTROY, Destroy));
-  (void)kernel.release();
+  const bool square = kernel.release()->HasOneSetOfPoints();
   K->ops->mult = Apply<false, Vec>;
   K->ops->multtranspose = Apply<true, Vec>;
-  K->ops->getdiagonal = GetDiagonal;
+  K->ops->getdiagonal = square ? GetDiagonal : nullptr;
   K->ops->convert = Convert;
   K->ops->view = ViewKernel;
   K->ops->scale = [](Mat A, PetscScalar factor) { return Transform(A, factor, 0); };
-  K->ops->shift = [](Mat A, PetscScalar shift) { return Transform(A, 1, shift); };
+  if (square) K->ops->shift = [](Mat A, PetscScalar shift) { return Transform(A, 1, shift); };
   PetscCall(ComposeProductChooser(K, Choose));
   PetscCall(MatSetUp(K));
   PetscCall(Transform(K, 1, 0));
@@ -152,12 +191,32 @@ PetscErrorCode CreateKernelMat(Mat points, std::unique_ptr<KernelMat> kernel, Ma
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode CreateSquareKernelMat(Mat points, std::unique_ptr<KernelFunction> function, Mat *result)
+{
+  std::unique_ptr<KernelMat> kernel;
+  PetscCall(CheckPointer(result, "The output argument"));
+  PetscCall(PetscSketchInitializePackage());
+  PetscCall(CheckAssembled(points, "The matrix of points"));
+  PetscCall(New<KernelMat>(kernel));
+  PetscCall(CopyPoints(points, *function, kernel->rows));
+  PetscCall(FindCentre(points->rmap, *kernel->rows, function->centre));
+  kernel->columns = kernel->rows;
+  kernel->function = std::move(function);
+  return CreateKernelMat(points->rmap, points->rmap, std::move(kernel), result);
+}
+
+PetscErrorCode CheckKernelMat(Mat K)
+{
+  PetscCall(CheckObject(K, MAT_CLASSID, "The kernel matrix"));
+  PetscCheck(FindKernelMat(K), CommOf(K), PETSC_ERR_ARG_WRONG, "The matrix does not come from MatCreateKernel()");
+  return PETSC_SUCCESS;
+}
+
 } // namespace
 
-PetscErrorCode FindKernelMat(Mat A, KernelMat *&kernel)
+const KernelMat *FindKernelMat(Mat A)
 {
-  kernel = A->ops->getdiagonal == GetDiagonal ? &ContextOf(A) : nullptr;
-  return PETSC_SUCCESS;
+  return A->ops->view == ViewKernel ? &ContextOf(A) : nullptr;
 }
 
 } // namespace petscsketch
@@ -166,7 +225,7 @@ using namespace petscsketch;
 
 PetscErrorCode MatCreateKernel(Mat points, MatKernelType type, PetscReal sigma, Mat *K)
 {
-  std::unique_ptr<KernelMat> kernel;
+  std::unique_ptr<KernelFunction> kernel;
   PetscFunctionBegin;
   PetscCall(CheckObject(points, MAT_CLASSID, "The matrix of points"));
   MPI_Comm comm = CommOf(points);
@@ -174,33 +233,52 @@ PetscErrorCode MatCreateKernel(Mat points, MatKernelType type, PetscReal sigma, 
   PetscCall(CheckSameReal(comm, sigma, "The kernel width sigma"));
   PetscCheck(unsigned(type) < std::size(type_names), comm, PETSC_ERR_ARG_OUTOFRANGE, "There is no kernel type %d", int(type));
   PetscCheck(sigma > 0, comm, PETSC_ERR_ARG_OUTOFRANGE, "The kernel width sigma is %g; it must be positive", double(sigma));
-  PetscCall(New<KernelMat>(kernel));
+  PetscCall(New<KernelFunction>(kernel));
   kernel->type = type;
   kernel->sigma = sigma;
-  PetscCall(CreateKernelMat(points, std::move(kernel), K));
+  kernel->unit = std::ldexp(PetscReal(1), -std::ilogb(std::min(sigma, PETSC_MAX_REAL)));
+  PetscCall(CreateSquareKernelMat(points, std::move(kernel), K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MatCreateKernelFromFunction(Mat points, MatKernelFn *function, void *ctx, Mat *K)
 {
-  std::unique_ptr<KernelMat> kernel;
+  std::unique_ptr<KernelFunction> kernel;
   PetscFunctionBegin;
   PetscCheck(function, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The kernel function is NULL");
+  PetscCall(New<KernelFunction>(kernel));
+  kernel->user = function;
+  kernel->context = ctx;
+  PetscCall(CreateSquareKernelMat(points, std::move(kernel), K));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatKernelCreateRectangular(Mat K, Mat points, Mat *R)
+{
+  std::unique_ptr<KernelMat> kernel;
+  PetscFunctionBegin;
+  PetscCall(CheckKernelMat(K));
+  PetscCall(CheckPointer(R, "The output argument"));
+  PetscCall(CheckAssembled(points, "The matrix of points"));
+  PetscCall(CheckSameComm(AsObject(K), "the kernel matrix", AsObject(points), "the points"));
+  const KernelMat &source = ContextOf(K);
+  PetscCheck(points->cmap->N == source.columns->dimension(), CommOf(K), PETSC_ERR_ARG_SIZ,
+             "The new points have %" PetscInt_FMT " coordinates, but those of the kernel matrix have %td", points->cmap->N,
+             source.columns->dimension());
   PetscCall(New<KernelMat>(kernel));
-  kernel->function = function;
-  kernel->function_context = ctx;
-  PetscCall(CreateKernelMat(points, std::move(kernel), K));
+  kernel->function = source.function;
+  kernel->columns = source.columns;
+  kernel->scale = source.scale;
+  PetscCall(CopyPoints(points, *kernel->function, kernel->rows));
+  PetscCall(CreateKernelMat(points->rmap, K->cmap, std::move(kernel), R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MatKernelSetMonitor(Mat K, MatKernelMonitorFn *monitor, void *ctx)
 {
-  KernelMat *kernel = nullptr;
   PetscFunctionBegin;
-  PetscCall(CheckObject(K, MAT_CLASSID, "The kernel matrix"));
-  PetscCall(FindKernelMat(K, kernel));
-  PetscCheck(kernel, CommOf(K), PETSC_ERR_ARG_WRONG, "The matrix does not come from MatCreateKernel()");
-  kernel->monitor = monitor;
-  kernel->monitor_context = ctx;
+  PetscCall(CheckKernelMat(K));
+  ContextOf(K).monitor = monitor;
+  ContextOf(K).monitor_context = ctx;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

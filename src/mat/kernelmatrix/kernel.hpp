@@ -1,34 +1,35 @@
-// The state of a kernel matrix, and its tiles.
+// The state of a kernel matrix.
 #pragma once
 
-#include "dense/matrix.hpp"
-
-#include <petscsketchkernel.h>
+#include "mat/kernelmatrix/tile.hpp"
 
 namespace petscsketch {
 
+// Entry (i, j) is scale * k(x_i, y_j), plus shift on the diagonal. A rectangular matrix shares the function and the y_j with the matrix
+// that it was made from.
 struct KernelMat {
-  // This rank's points, one to a row. For a radial kernel they are centred and divided by sigma.
-  Matrix points;
-  MatKernelType type = MAT_KERNEL_RBF;
-  PetscReal sigma = 1;
-  MatKernelFn *function = nullptr;
-  void *function_context = nullptr;
-  MatKernelMonitorFn *monitor = nullptr;
-  void *monitor_context = nullptr;
-  // The matrix is scale * K + shift * I, after MatScale() and MatShift().
+  std::shared_ptr<const KernelFunction> function;
+  // This rank's x_i and y_j.
+  std::shared_ptr<const Points> rows;
+  std::shared_ptr<const Points> columns;
   PetscScalar scale = 1;
   PetscScalar shift = 0;
+  MatKernelMonitorFn *monitor = nullptr;
+  void *monitor_context = nullptr;
+
+  bool HasOneSetOfPoints() const { return rows == columns; }
+  // What the monitor returns.
+  PetscErrorCode Report(Mat K, double fraction) const
+  {
+    return monitor ? monitor(K, PetscReal(fraction), monitor_context) : PetscErrorCode(PETSC_SUCCESS);
+  }
 };
 
 // Null if A is no kernel matrix.
-PetscErrorCode FindKernelMat(Mat A, KernelMat *&kernel);
+const KernelMat *FindKernelMat(Mat A);
 
-// tile(i, j) = k(x_i, y_j) for the rows x_i of x and y_j of y, without the scale and the shift.
-PetscErrorCode EvaluateTile(const KernelMat &kernel, ConstView x, ConstView y, View tile);
-
-// The local rows of the matrix, and of its diagonal. Collective.
-PetscErrorCode EvaluateRows(Mat A, View rows);
-PetscErrorCode EvaluateDiagonal(Mat A, View diagonal);
+// The local rows of a kernel matrix, and of the diagonal of one with one set of points. Collective.
+PetscErrorCode EvaluateRows(Mat K, View rows);
+PetscErrorCode EvaluateDiagonal(Mat K, View diagonal);
 
 } // namespace petscsketch

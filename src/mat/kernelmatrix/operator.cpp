@@ -1,57 +1,65 @@
-// The products of a kernel matrix. The points travel in windows; each rank evaluates its rows against a window, tile by tile, and
-// uses each tile at once.
+// The products of a kernel matrix, which use each tile as soon as it is evaluated.
 #include "operator/operator.hpp"
 #include "dense/blas.hpp"
-#include "dense/window.hpp"
-#include "mat/kernelmatrix/kernel.hpp"
-#include "sys/checks.hpp"
+#include "mat/kernelmatrix/walk.hpp"
+#include "sketch/identity_term.hpp"
 
 namespace petscsketch {
 namespace {
 
-constexpr Index tile_rows = 1024;
-constexpr Index window_points = 4096;
+// The rows of a window that are sketched at once.
+constexpr Index strip_rows = 1024;
 
-PetscErrorCode CheckKernelFunction(MPI_Comm comm, PetscErrorCode code)
-{
-  return CheckAll(comm, code == PETSC_SUCCESS, PETSC_ERR_USER, "The kernel function or its monitor failed with error %d", int(code));
-}
+// The rows of a tall block that are not zero, and their points.
+struct Support {
+  LayoutHandle layout;
+  Points points;
+  Matrix values;
 
-// Calls begin(window) on all ranks for each window of columns, and then use(first row, first column, tile) for its tiles. A failure
-// of the user's function on one rank is held back until all can raise it.
-template <typename Begin, typename Use>
-PetscErrorCode ForEachTile(Mat A, const KernelMat &kernel, Index width, bool adjoint, Begin begin, Use use)
-{
-  PetscLayout layout = RowLayout(A);
-  const Index height = std::clamp<Index>(tile_rows * window_points / width, 64, tile_rows);
-  // K is Hermitian, so the adjoint differs only in these.
-  const PetscScalar scale = adjoint ? PetscConj(kernel.scale) : kernel.scale, shift = adjoint ? PetscConj(kernel.shift) : kernel.shift;
-  Matrix others, tile;
-  for (Index j = 0; j < layout->N; j += width) {
-    const RowWindow window{layout, j, std::min(width, layout->N - j)};
-    PetscCall(GatherWindow(window, kernel.points, others));
-    PetscCall(begin(window));
-    PetscErrorCode code = PETSC_SUCCESS;
-    for (Index i = 0; i < layout->n && code == PETSC_SUCCESS; i += height) {
-      PetscCall(tile.Allocate(std::min(height, layout->n - i), window.count));
-      code = EvaluateTile(kernel, kernel.points.Rows(i, tile.rows), others, tile);
-      Scale(tile, scale);
-      for (Index k = std::max<Index>(0, j - layout->rstart - i); k < std::min(tile.rows, j + tile.cols - layout->rstart - i); ++k)
-        tile(k, layout->rstart + i + k - j) += shift;
-      PetscCall(use(i, j, tile));
+  // Leaves the layout null if they are more than half of all.
+  PetscErrorCode Find(KernelSide side, ConstView x)
+  {
+    Array<Index> rows;
+    PetscInt count = 0, total = 0;
+    PetscCall(rows.Allocate(x.rows));
+    for (Index i = 0; i < x.rows; ++i) {
+      Index j = 0;
+      while (j < x.cols && x(i, j) == PetscScalar(0)) ++j;
+      if (j < x.cols) rows[count++] = i;
     }
-    if (kernel.monitor && code == PETSC_SUCCESS)
-      code = kernel.monitor(A, PetscReal(j + window.count) / PetscReal(layout->N), kernel.monitor_context);
-    PetscCall(CheckKernelFunction(layout->comm, code));
+    PetscCallMPI(MPI_Allreduce(&count, &total, 1, MPIU_INT, MPI_SUM, side.layout->comm));
+    if (total > side.layout->N / 2) return PETSC_SUCCESS;
+    Matrix coordinates;
+    PetscCall(coordinates.Allocate(count, side.points.dimension()));
+    PetscCall(values.Allocate(count, x.cols));
+    for (Index k = 0; k < count; ++k) {
+      side.points.Read(rows[k], coordinates.Rows(k, 1));
+      Copy(x.Rows(rows[k], 1), values.Rows(k, 1));
+    }
+    PetscCall(points.Assign(coordinates, 1, 0));
+    return CreateLayout(side.layout->comm, count, total, "rows that are not zero", layout);
   }
-  return PETSC_SUCCESS;
-}
+};
 
-PetscErrorCode Nothing(const RowWindow & /*window*/)
-{
-  return PETSC_SUCCESS;
-}
+// Takes the sums of all ranks for the rows of a window to their owners.
+class MirroredTerms {
+public:
+  PetscErrorCode AddToOwners(const RowWindow &window, ConstView term, View y)
+  {
+    const View target = window.Local(y);
+    PetscCall(received_.Allocate(target.rows, target.cols));
+    PetscCall(sum_.Start(window, term, received_, true));
+    PetscCall(sum_.Finish());
+    Add(1, received_, target);
+    return PETSC_SUCCESS;
+  }
 
+private:
+  Matrix received_;
+  ScatteredSum sum_;
+};
+
+// The kernel function is Hermitian, so the adjoint is the matrix with the two sets of points exchanged.
 class KernelOperator : public Operator {
 public:
   KernelOperator(Mat A, const KernelMat &kernel) : Operator(A), kernel_(kernel) {}
@@ -71,22 +79,82 @@ public:
   bool HasEntries() const override { return true; }
 
 private:
+  KernelSide Side(bool of_columns) const { return of_columns ? KernelSide{cols(), *kernel_.columns} : KernelSide{rows(), *kernel_.rows}; }
+
   PetscErrorCode Apply(bool adjoint, ConstView x, View y)
   {
-    Matrix part;
+    Support support;
+    PetscCall(support.Find(Side(!adjoint), x));
     Fill(y, 0);
-    const auto gather = [&](const RowWindow &window) { return GatherWindow(window, x, part); };
-    const auto multiply = [&](Index i, Index /*j*/, ConstView tile) {
-      return Gemm(1, Op::None, tile, Op::None, part, 1, y.Rows(i, tile.rows));
-    };
-    return ForEachTile(mat(), kernel_, window_points, adjoint, gather, multiply);
+    if (support.layout) PetscCall(AddProduct(Side(adjoint), {support.layout, support.points}, false, support.values, y));
+    else PetscCall(AddProduct(Side(adjoint), Side(!adjoint), kernel_.HasOneSetOfPoints(), x, y));
+    Scale(y, adjoint ? PetscConj(kernel_.scale) : kernel_.scale);
+    if (kernel_.shift != PetscScalar(0)) Add(adjoint ? PetscConj(kernel_.shift) : kernel_.shift, x, y);
+    return PETSC_SUCCESS;
   }
 
+  // y += K x, or with half y += M x + M^H x.
+  PetscErrorCode AddProduct(KernelSide row_side, KernelSide column_side, bool half, ConstView x, View y)
+  {
+    TileWalk walk(mat(), row_side, column_side, half);
+    Matrix part, tile, mirrored;
+    MirroredTerms terms;
+    const auto multiply = [&](const TilePlace &at) -> PetscErrorCode {
+      PetscCall(tile.Allocate(at.rows, at.columns));
+      PetscCall(walk.Evaluate(at, tile));
+      if (half) PetscCall(Gemm(1, Op::Adjoint, tile, Op::None, x.Rows(at.row, at.rows), 1, mirrored.Rows(at.column, at.columns)));
+      return Gemm(1, Op::None, tile, Op::None, part.Rows(at.column, at.columns), 1, y.Rows(at.row, at.rows));
+    };
+    return walk.ForEachWindow(TileWalk::window_points, [&](const RowWindow &window) -> PetscErrorCode {
+      PetscCall(GatherWindow(window, x, part));
+      PetscCall(mirrored.AllocateZero(half ? window.count : 0, x.cols));
+      PetscCall(walk.ForEachTile(window, 0, y.rows, multiply));
+      return half ? terms.AddToOwners(window, mirrored, y) : PetscErrorCode(PETSC_SUCCESS);
+    });
+  }
+
+  // Whether to sketch a half from both sides. The second sketch, of part of a block, costs about as much as distances in 256 dimensions,
+  // or in four times as many on a grid.
+  PetscErrorCode ChooseHalf(bool &half) const
+  {
+    int pays = kernel_.function->user || kernel_.rows->dimension() >= (kernel_.rows->step() > 0 ? 1024 : 256);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pays, 1, MPI_INT, MPI_MIN, comm()));
+    half = pays && kernel_.HasOneSetOfPoints();
+    return PETSC_SUCCESS;
+  }
+
+  // y = K Ω^T, or M Ω^T + (Ω M)^H.
   PetscErrorCode SketchRows(bool adjoint, Sketch &omega, View y)
   {
+    bool half = false;
+    PetscCall(ChooseHalf(half));
+    const Index offset = Side(adjoint).layout->rstart;
+    const Index width = TileWalk::window_points * std::clamp<Index>(omega.Granule() / TileWalk::window_points, 1, 8);
+    const Index height = strip_rows * TileWalk::window_points / width;
+    TileWalk walk(mat(), Side(adjoint), Side(!adjoint), half);
+    Matrix strip, left, left_sum, mirrored;
+    MirroredTerms terms;
     Fill(y, 0);
-    const auto sketch = [&](Index i, Index j, ConstView tile) { return omega.Right(j, tile, true, y.Rows(i, tile.rows)); };
-    return ForEachTile(mat(), kernel_, std::clamp<Index>(omega.Granule(), window_points, 8 * window_points), adjoint, Nothing, sketch);
+    PetscCall(walk.ForEachWindow(width, [&](const RowWindow &window) -> PetscErrorCode {
+      PetscCall(left_sum.AllocateZero(y.cols, half ? window.count : 0));
+      PetscCall(left.Allocate(left_sum.rows, left_sum.cols));
+      for (Index i = 0; i < y.rows; i += strip.rows) {
+        PetscCall(strip.Allocate(std::min(y.rows - i, height - (offset + i) % height), window.count));
+        if (half) Fill(strip, 0);
+        PetscCall(walk.ForEachTile(window, i, i + strip.rows, [&](const TilePlace &at) {
+          return walk.Evaluate(at, strip.Block(at.row - i, at.column, at.rows, at.columns));
+        }));
+        PetscCall(omega.Right(window.first, strip, true, y.Rows(i, strip.rows)));
+        if (half) PetscCall(omega.Left(offset + i, strip, left));
+        Add(1, left, left_sum);
+      }
+      if (!half) return PETSC_SUCCESS;
+      PetscCall(mirrored.Allocate(window.count, y.cols));
+      CopyAdjoint(left_sum, mirrored);
+      return terms.AddToOwners(window, mirrored, y);
+    }));
+    Scale(y, adjoint ? PetscConj(kernel_.scale) : kernel_.scale);
+    return AddIdentityTerm(omega, adjoint ? PetscConj(kernel_.shift) : kernel_.shift, offset, y);
   }
 
   const KernelMat &kernel_;
@@ -96,34 +164,42 @@ private:
 
 PetscErrorCode CreateKernelOperator(Mat A, std::unique_ptr<Operator> &op)
 {
-  KernelMat *kernel = nullptr;
-  PetscCall(FindKernelMat(A, kernel));
-  if (kernel) PetscCall(New<KernelOperator>(op, A, *kernel));
+  if (const KernelMat *kernel = FindKernelMat(A)) PetscCall(New<KernelOperator>(op, A, *kernel));
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode EvaluateRows(Mat A, View rows)
+PetscErrorCode EvaluateRows(Mat K, View rows)
 {
-  KernelMat *kernel = nullptr;
-  PetscCall(FindKernelMat(A, kernel));
-  return ForEachTile(A, *kernel, window_points, false, Nothing, [&](Index i, Index j, ConstView tile) -> PetscErrorCode {
-    Copy(tile, rows.Block(i, j, tile.rows, tile.cols));
-    return PETSC_SUCCESS;
-  });
+  const KernelMat &kernel = *FindKernelMat(K);
+  TileWalk walk(K, {RowLayout(K), *kernel.rows}, {ColumnLayout(K), *kernel.columns}, false);
+  Matrix tile;
+  PetscCall(walk.ForEachWindow(TileWalk::window_points, [&](const RowWindow &window) {
+    return walk.ForEachTile(window, 0, rows.rows, [&](const TilePlace &at) -> PetscErrorCode {
+      PetscCall(tile.Allocate(at.rows, at.columns));
+      PetscCall(walk.Evaluate(at, tile));
+      Scale(tile, kernel.scale);
+      Copy(tile, rows.Block(at.row, window.first + at.column, at.rows, at.columns));
+      return PETSC_SUCCESS;
+    });
+  }));
+  for (Index i = 0; i < rows.rows && kernel.HasOneSetOfPoints(); ++i) rows(i, RowLayout(K)->rstart + i) += kernel.shift;
+  return PETSC_SUCCESS;
 }
 
-PetscErrorCode EvaluateDiagonal(Mat A, View diagonal)
+PetscErrorCode EvaluateDiagonal(Mat K, View diagonal)
 {
-  KernelMat *kernel = nullptr;
-  PetscErrorCode code = PETSC_SUCCESS;
-  PetscCall(FindKernelMat(A, kernel));
+  const KernelMat &kernel = *FindKernelMat(K);
+  TileEvaluator evaluator(*kernel.function, *kernel.rows);
+  Matrix buffer;
   Fill(diagonal, 1);
-  for (Index i = 0; i < diagonal.rows && code == PETSC_SUCCESS; ++i) {
-    const ConstView point = kernel->points.Rows(i, 1);
-    if (kernel->function) code = EvaluateTile(*kernel, point, point, diagonal.Rows(i, 1));
-    diagonal(i, 0) = kernel->scale * diagonal(i, 0) + kernel->shift;
+  for (Index i = 0; i < diagonal.rows && kernel.function->user; ++i) {
+    ConstView point;
+    PetscCall(kernel.rows->Borrow(i, 1, buffer, point));
+    PetscCall(evaluator.SetColumns(point));
+    PetscCall(evaluator.Evaluate(i, 0, diagonal.Rows(i, 1)));
   }
-  return CheckKernelFunction(CommOf(A), code);
+  for (Index i = 0; i < diagonal.rows; ++i) diagonal(i, 0) = kernel.scale * diagonal(i, 0) + kernel.shift;
+  return evaluator.CheckUser(CommOf(K));
 }
 
 } // namespace petscsketch

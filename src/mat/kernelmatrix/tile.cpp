@@ -1,74 +1,116 @@
+#include "mat/kernelmatrix/tile.hpp"
+
 #include "dense/blas.hpp"
+#include "kernels/distance.hpp"
 #include "kernels/radial.hpp"
-#include "mat/kernelmatrix/kernel.hpp"
 #include "sys/events.hpp"
 
+#include <complex>
+
 namespace petscsketch {
-namespace {
 
-PetscReal Square(PetscScalar value)
+PetscErrorCode TileEvaluator::Centred::Assign(ConstView points, ConstView centre)
 {
-  return PetscRealPart(value) * PetscRealPart(value) + PetscImaginaryPart(value) * PetscImaginaryPart(value);
-}
-
-PetscErrorCode SquaredNorms(ConstView points, Array<PetscReal> &norms)
-{
+  PetscCall(offsets.Allocate(points.rows, points.cols));
   PetscCall(norms.Allocate(points.rows));
   std::fill(norms.begin(), norms.end(), PetscReal(0));
-  for (Index k = 0; k < points.cols; ++k)
-    for (Index i = 0; i < points.rows; ++i) norms[i] += Square(points(i, k));
-  return PETSC_SUCCESS;
-}
-
-PetscReal SquaredDistance(ConstView x, Index i, ConstView y, Index j)
-{
-  PetscReal sum = 0;
-  for (Index k = 0; k < x.cols; ++k) sum += Square(x(i, k) - y(j, k));
-  return sum;
-}
-
-// |x - y|^2 = |x|^2 + |y|^2 - 2 Re x y^H cancels for close points. Those are done again directly, which also makes the diagonal exact.
-PetscErrorCode EvaluateRadialTile(Radial kind, ConstView x, ConstView y, View tile)
-{
-  constexpr PetscReal cancellation = PetscReal(1) / 256;
-  Array<PetscReal> x_norms, y_norms, column;
-  PetscCall(SquaredNorms(x, x_norms));
-  PetscCall(SquaredNorms(y, y_norms));
-  PetscCall(column.Allocate(x.rows));
-  PetscCall(Gemm(-2, Op::None, x, Op::Adjoint, y, 0, tile));
-  for (Index j = 0; j < y.rows; ++j) {
-    PetscScalar *values = tile.Column(j);
-    const PetscReal y_norm = y_norms[j];
-    for (Index i = 0; i < x.rows; ++i) {
-      const PetscReal norms = x_norms[i] + y_norm, distance = norms + PetscRealPart(values[i]);
-      column[i] = distance > cancellation * norms ? distance : SquaredDistance(x, i, y, j);
+  for (Index k = 0; k < points.cols; ++k) {
+    const PetscScalar middle = centre(0, k), *from = points.Column(k);
+    PetscScalar *to = offsets.Column(k);
+    PetscReal *sums = norms.data();
+    for (Index i = 0; i < points.rows; ++i) {
+      to[i] = from[i] - middle;
+      sums[i] += std::norm(to[i]);
     }
-    EvaluateRadial(kind, column.data(), x.rows);
-    std::copy(column.begin(), column.end(), values);
   }
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode EvaluateUserTile(const KernelMat &kernel, ConstView x, ConstView y, View tile)
+// A matrix product gives distances in half the operations of the differences, but with further passes over the tile.
+bool TileEvaluator::UsesProducts() const
 {
-  Matrix xt, yt;
-  PetscCall(xt.Allocate(x.cols, x.rows));
-  PetscCall(yt.Allocate(y.cols, y.rows));
-  CopyTransposed(x, xt);
-  CopyTransposed(y, yt);
-  for (Index j = 0; j < y.rows; ++j)
-    for (Index i = 0; i < x.rows; ++i)
-      PetscCall(kernel.function(PetscInt(x.cols), xt.Column(i), yt.Column(j), &tile(i, j), kernel.function_context));
+  return !kernel_.user && rows_.dimension() > 24;
+}
+
+PetscErrorCode TileEvaluator::SetColumns(ConstView points)
+{
+  if (rows_.step() > 0) PetscCall(y_on_grid_.Assign(points, 1, rows_.step()));
+  if (y_on_grid_.step() > 0) return PETSC_SUCCESS;
+  PetscCall(y_.Allocate(points.cols, points.rows));
+  CopyTransposed(points, y_);
+  return UsesProducts() ? y_centred_.Assign(points, kernel_.centre) : PetscErrorCode(PETSC_SUCCESS);
+}
+
+PetscErrorCode TileEvaluator::SetRows(Index first, Index count)
+{
+  if (first == first_row_ && count == x_.rows) return PETSC_SUCCESS;
+  first_row_ = first;
+  PetscCall(rows_.Borrow(first, count, x_storage_, x_));
+  if (UsesProducts()) return x_centred_.Assign(x_, kernel_.centre);
+  if (!kernel_.user) return PETSC_SUCCESS;
+  PetscCall(x_transposed_.Allocate(x_.cols, count));
+  CopyTransposed(x_, x_transposed_);
   return PETSC_SUCCESS;
 }
 
-} // namespace
+// With real scalars squares is the tile itself. Otherwise the tile is work space.
+PetscErrorCode TileEvaluator::Distances(Index first_column, View tile, RealView squares)
+{
+  PointPairs pairs{AsReal(x_), AsReal(y_.Columns(first_column, tile.cols))};
+  if (UsesProducts()) {
+    PetscCall(Gemm(-2, Op::None, x_centred_.offsets, Op::Adjoint, y_centred_.offsets.Rows(first_column, tile.cols), 0, tile));
+    for (Index j = 0; j < tile.cols && PetscDefined(USE_COMPLEX); ++j)
+      for (Index i = 0; i < tile.rows; ++i) squares(i, j) = PetscRealPart(tile(i, j));
+    pairs.x_norms = x_centred_.norms.data();
+    pairs.y_norms = y_centred_.norms.data() + first_column;
+  }
+  PetscCall(work_.Allocate(DistanceWork(x_.cols)));
+  SquaredDistances(pairs, squares, work_.data());
+  return PETSC_SUCCESS;
+}
 
-PetscErrorCode EvaluateTile(const KernelMat &kernel, ConstView x, ConstView y, View tile)
+PetscErrorCode TileEvaluator::EvaluateRadialTile(Index first_row, Index first_column, View tile)
 {
   constexpr Radial kinds[] = {Radial::Gaussian, Radial::Laplacian, Radial::Matern32, Radial::Matern52};
+  const bool on_grid = y_on_grid_.step() > 0;
+  const PetscReal factor = PetscSqr((on_grid ? rows_.step() : 1) / (kernel_.sigma * kernel_.unit));
+  PetscCall(squares_.Allocate(PetscDefined(USE_COMPLEX) ? tile.rows * tile.cols : 0));
+  const RealView squares = PetscDefined(USE_COMPLEX) ? RealView(squares_.data(), tile.rows, tile.cols) : AsReal(tile);
+  if (on_grid) {
+    GridDistances(rows_.grid(), first_row, y_on_grid_.grid(), first_column, squares);
+  } else {
+    PetscCall(SetRows(first_row, tile.rows));
+    PetscCall(Distances(first_column, tile, squares));
+  }
+  for (Index j = 0; j < tile.cols; ++j) {
+    EvaluateRadial(kinds[kernel_.type], factor, squares.Column(j), tile.rows);
+    if (PetscDefined(USE_COMPLEX)) std::copy_n(squares.Column(j), tile.rows, tile.Column(j));
+  }
+  return PETSC_SUCCESS;
+}
+
+void TileEvaluator::EvaluateUserTile(Index first_column, View tile)
+{
+  for (Index j = 0; j < tile.cols; ++j)
+    for (Index i = 0; i < tile.rows && failure_ == PETSC_SUCCESS; ++i)
+      failure_ = kernel_.user(PetscInt(y_.rows), x_transposed_.Column(i), y_.Column(first_column + j), &tile(i, j), kernel_.context);
+  if (failure_ != PETSC_SUCCESS) Fill(tile, 0);
+}
+
+PetscErrorCode TileEvaluator::Evaluate(Index first_row, Index first_column, View tile)
+{
+  if (tile.Empty()) return PETSC_SUCCESS;
   const EventScope event(Event::KernelTile);
-  return kernel.function ? EvaluateUserTile(kernel, x, y, tile) : EvaluateRadialTile(kinds[kernel.type], x, y, tile);
+  if (!kernel_.user) return EvaluateRadialTile(first_row, first_column, tile);
+  PetscCall(SetRows(first_row, tile.rows));
+  EvaluateUserTile(first_column, tile);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode TileEvaluator::CheckUser(MPI_Comm comm, PetscErrorCode monitor) const
+{
+  const PetscErrorCode code = failure_ != PETSC_SUCCESS ? failure_ : monitor;
+  return CheckAll(comm, code == PETSC_SUCCESS, PETSC_ERR_USER, "The kernel function or its monitor failed with error %d", int(code));
 }
 
 } // namespace petscsketch

@@ -3,11 +3,13 @@
 #include "range/nystrom.hpp"
 #include "dense/blas.hpp"
 #include "dense/tall.hpp"
-#include "dense/window.hpp"
 #include "kernels/random.hpp"
 #include "mat/interface/source.hpp"
+#include "mat/kernelmatrix/kernel.hpp"
 #include "operator/operator.hpp"
 #include "pc/types.hpp"
+#include "range/pivots.hpp"
+#include "sketch/identity_term.hpp"
 #include "sys/context.hpp"
 
 #include <petsc/private/pcimpl.h>
@@ -15,10 +17,19 @@
 
 #include <algorithm>
 #include <cmath>
+#include <string_view>
 
 using namespace petscsketch;
 
 namespace {
+
+const char *const plan_names[] = {"auto", "sketch", "pivots", "PCNystromPlan", "PC_NYSTROM_PLAN_", nullptr};
+
+// A way to approximate the matrix, with the rows of its sketch or the number of its pivots.
+struct Plan {
+  PCNystromPlan name = PC_NYSTROM_PLAN_AUTO;
+  Index size = 0;
+};
 
 struct Nystrom {
   static constexpr const char *type = PCNYSTROM;
@@ -28,9 +39,11 @@ struct Nystrom {
   SketchSource source;
   PetscInt rank = PETSC_DECIDE;
   PetscReal shift = 0;
+  PCNystromPlan plan = PC_NYSTROM_PLAN_AUTO;
 
   // The inverse is (I + u diag(weights) u^H) / base. It is stale unless built, or if the source has another stamp.
   bool built = false;
+  Plan used;
   Matrix u;
   Array<PetscReal> weights;
   PetscReal base = 1;
@@ -46,6 +59,18 @@ constexpr NystromDemand rough{-1, 0.05};
 Nystrom &ContextOf(PC pc)
 {
   return *static_cast<Nystrom *>(pc->data);
+}
+
+const char *Passes(const Plan &plan)
+{
+  return plan.name == PC_NYSTROM_PLAN_PIVOTS ? "which reads that many columns" : "in one pass over the matrix";
+}
+
+// Whether every change of A raises its state, upon which PETSc sets a PC up again. A change to a part of a nest or a composite, to a
+// column of a parallel dense matrix or to the data behind a shell does not.
+bool ShowsChanges(Mat A)
+{
+  return IsAij(A) || FindKernelMat(A) || (IsDense(A) && SizeOf(CommOf(A)) == 1);
 }
 
 PetscErrorCode TakeProbe(Mat P, Nystrom &context)
@@ -83,18 +108,46 @@ PetscErrorCode LacksShift(PC pc, bool &lacks)
 PetscErrorCode ApproximateBySketch(Operator &P, SketchSource &source, PetscReal removed, Index rank, Index size, Factors &factors)
 {
   std::unique_ptr<Sketch> omega;
-  Matrix y, entries, panel;
+  Matrix y;
   PetscCall(source.Draw(size, P.rows()->N, range_role, omega));
   PetscCall(y.Allocate(P.rows()->n, size));
   PetscCall(P.SketchRight(*omega, y));
-  for (Index i = 0, step = PanelColumns(size); i < y.rows && removed > 0; i += step) {
-    PetscCall(entries.Allocate(size, std::min(step, y.rows - i)));
-    PetscCall(panel.Allocate(entries.cols, size));
-    PetscCall(omega->Entries(0, P.rows()->rstart + i, entries));
-    CopyTransposed(entries, panel);
-    Add(-removed, panel, y.Rows(i, panel.rows));
-  }
+  PetscCall(AddIdentityTerm(*omega, -removed, P.rows()->rstart, y));
   return NystromEigenpairs(*omega, P.rows(), y, rank, factors, rough);
+}
+
+// The same from pivots, of which there may be fewer than size.
+PetscErrorCode ApproximateByPivots(Operator &P, SketchSource &source, PetscReal removed, Index rank, Index &size, Factors &factors)
+{
+  std::unique_ptr<ColumnSource> columns;
+  SketchSource::Definition sketch;
+  PivotedFactor factor;
+  PetscCall(source.GetDefinition(sketch));
+  PetscCall(CreateColumnSource(P, columns));
+  PetscCall(RandomlyPivotedCholesky(*columns, {size, std::uint64_t(sketch.seed), removed}, factor));
+  size = factor.pivots.size();
+  PetscCall(OuterProductEigenpairs(P.comm(), factor.f, rank, factors));
+  return CheckDefects(P.comm(), factor.defects, factors.s, rough);
+}
+
+// The plan with the fewer flops, where pivots get a larger size so that they need no more iterations. They suit only a matrix that is
+// not sparse, and whose entries are at hand.
+PetscErrorCode ChoosePlan(Nystrom &context, Operator &P, Index rank, Plan &plan)
+{
+  const Index n = P.rows()->N;
+  const Plan sketch{PC_NYSTROM_PLAN_SKETCH, std::min(n, rank + rank / 2 + 16)}, pivots{PC_NYSTROM_PLAN_PIVOTS, std::min(n, 2 * rank + 16)};
+  SketchSource::Definition definition;
+  PetscCall(context.source.GetDefinition(definition));
+  const bool other_sketch = std::string_view(definition.type) != MATBLOCKSRHT;
+  plan = context.plan == PC_NYSTROM_PLAN_PIVOTS ? pivots : sketch;
+  if (context.plan != PC_NYSTROM_PLAN_AUTO || other_sketch || !(FindKernelMat(P.mat()) || IsDense(P.mat()))) return PETSC_SUCCESS;
+  std::unique_ptr<ColumnSource> columns;
+  PetscCall(CreateColumnSource(P, columns));
+  // For each row: the entries that are read, and the factor with its Gram matrix.
+  const auto cost = [&](Index entries, double each, Index l) { return double(entries) * each + 2 * double(l) * double(l + rank); };
+  constexpr double transform = 60;
+  if (cost(pivots.size, columns->EntryCost(), pivots.size) < cost(n, columns->EntryCost() + transform, sketch.size)) plan = pivots;
+  return PETSC_SUCCESS;
 }
 
 // Eigenvalues near the rounding errors of the largest get no weight, since the inverse would not stay definite.
@@ -120,8 +173,11 @@ PetscErrorCode Build(PC pc, Index rank)
   PetscCall(LacksShift(pc, lacks));
   const PetscReal removed = lacks ? 0 : PetscReal(0.99) * context.shift;
   PetscCall(CreateOperator(pc->pmat, P));
-  const Index size = std::min<Index>(P->rows()->N, rank + rank / 2 + 16);
-  PetscCall(ApproximateBySketch(*P, context.source, removed, rank, size, factors));
+  Plan &plan = context.used;
+  PetscCall(ChoosePlan(context, *P, rank, plan));
+  if (plan.name == PC_NYSTROM_PLAN_PIVOTS) PetscCall(ApproximateByPivots(*P, context.source, removed, rank, plan.size, factors));
+  else PetscCall(ApproximateBySketch(*P, context.source, removed, rank, plan.size, factors));
+  PetscCall(PetscInfo(pc, "plan %s of size %td, %s\n", plan_names[plan.name], plan.size, Passes(plan)));
   PetscCall(context.u.Assign(factors.u));
   return SetWeights(context, factors.s, lacks ? context.shift : removed);
 }
@@ -130,6 +186,7 @@ PetscErrorCode PCReset_Nystrom(PC pc)
 {
   Nystrom &context = ContextOf(pc);
   context.built = false;
+  context.used = {};
   context.u = Matrix();
   context.probe.reset();
   context.image.reset();
@@ -147,24 +204,19 @@ PetscErrorCode PCSetUp_Nystrom(PC pc)
   PetscCheck(rank <= n || n == 0, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE,
              "The rank %" PetscInt_FMT " exceeds the size %" PetscInt_FMT " of the matrix; lower -pc_nystrom_rank", rank, n);
   PetscCall(context.source.Prepare(pc->pmat));
-  if (n > 0) {
-    PetscCall(TakeProbe(pc->pmat, context));
-    PetscCall(Build(pc, rank));
-  }
+  if (n > 0 && (!ShowsChanges(pc->pmat) || pc->mat != pc->pmat)) PetscCall(TakeProbe(pc->pmat, context));
+  if (n > 0) PetscCall(Build(pc, rank));
   context.stamp = context.source.GetStamp();
   context.built = true;
   return PETSC_SUCCESS;
 }
 
-// PETSc sets a PC up again when the state of Pmat rises. A change to a part of a nest or a composite, to a column of a parallel dense
-// matrix or to the data behind a shell leaves that state alone, but shows in a product.
+// A change that leaves the state of Pmat alone shows in a product.
 PetscErrorCode PCPreSolve_Nystrom(PC pc, KSP /*ksp*/, Vec /*b*/, Vec /*x*/)
 {
   Nystrom &context = ContextOf(pc);
-  PetscBool tracked = PETSC_FALSE;
   PetscReal departure = 0, size = 0;
-  PetscCall(PetscObjectTypeCompareAny(AsObject(pc->pmat), &tracked, MATSEQDENSE, MATSEQAIJ, MATMPIAIJ, ""));
-  if (tracked || !context.built || !context.probe || pc->reusepreconditioner) return PETSC_SUCCESS;
+  if (!context.built || !context.probe || pc->reusepreconditioner || ShowsChanges(pc->pmat)) return PETSC_SUCCESS;
   PetscCall(Departure(context, pc->pmat, 0, departure));
   PetscCall(VecNorm(context.image, NORM_INFINITY, &size));
   // A change well below the least eigenvalue that is kept does not affect the iteration.
@@ -206,10 +258,13 @@ PetscErrorCode PCSetFromOptions_Nystrom(PC pc, OptionItems PetscOptionsObject)
   Nystrom &context = ContextOf(pc);
   PetscInt rank = context.rank;
   PetscReal shift = context.shift;
+  auto plan = PetscEnum(context.plan);
   PetscOptionsHeadBegin(PetscOptionsObject, "PC nystrom options");
   PetscCall(PetscOptionsInt("-pc_nystrom_rank", "Rank of the approximation", "PCNystromSetRank", rank, &rank, nullptr));
   PetscCall(PetscOptionsReal("-pc_nystrom_shift", "The multiple of I that the system's matrix contains", "PCNystromSetShift", shift, &shift,
                              nullptr));
+  PetscCall(PetscOptionsEnum("-pc_nystrom_plan", "How the approximation is made", "PCNystromSetPlan", plan_names, plan, &plan, nullptr));
+  PetscCall(PCNystromSetPlan(pc, PCNystromPlan(plan)));
   PetscCall(PCNystromSetRank(pc, rank));
   PetscCall(PCNystromSetShift(pc, shift));
   return context.source.SetFromOptions();
@@ -222,6 +277,8 @@ PetscErrorCode PCView_Nystrom(PC pc, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "shift %g\n", double(context.shift)));
     if (context.built)
       PetscCall(PetscViewerASCIIPrintf(viewer, "rank %td, least eigenvalue kept %g\n", context.weights.size(), double(context.base)));
+    if (const Plan &plan = context.used; context.built && plan.name != PC_NYSTROM_PLAN_AUTO)
+      PetscCall(PetscViewerASCIIPrintf(viewer, "plan %s of size %td, %s\n", plan_names[plan.name], plan.size, Passes(plan)));
     return context.source.Describe(viewer);
   });
 }
@@ -287,6 +344,26 @@ PetscErrorCode PCNystromGetShift(PC pc, PetscReal *shift)
   PetscFunctionBegin;
   PetscCall(GetContext(pc, PC_CLASSID, shift, context));
   *shift = context->shift;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCNystromSetPlan(PC pc, PCNystromPlan plan)
+{
+  Nystrom *context = nullptr;
+  PetscFunctionBegin;
+  PetscCall(FindContext(pc, PC_CLASSID, context));
+  PetscCall(CheckSameInteger(CommOf(pc), plan, "The plan"));
+  PetscCheck(unsigned(plan) <= PC_NYSTROM_PLAN_PIVOTS, CommOf(pc), PETSC_ERR_ARG_OUTOFRANGE, "There is no plan %d", int(plan));
+  if (context && std::exchange(context->plan, plan) != plan) context->built = false;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCNystromGetPlan(PC pc, PCNystromPlan *plan)
+{
+  Nystrom *context = nullptr;
+  PetscFunctionBegin;
+  PetscCall(GetContext(pc, PC_CLASSID, plan, context));
+  *plan = context->built ? context->used.name : context->plan;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

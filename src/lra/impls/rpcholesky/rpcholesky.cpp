@@ -1,0 +1,85 @@
+// The LRA type "rpcholesky": randomly pivoted Cholesky, for positive semidefinite matrices whose entries can be read.
+#include "dense/blas.hpp"
+#include "lra/interface/method.hpp"
+#include "range/nystrom.hpp"
+#include "range/pivots.hpp"
+#include "sys/events.hpp"
+
+#include <petscsketchmat.h>
+
+#include <string_view>
+
+namespace petscsketch {
+namespace {
+
+// f becomes H f, where H subtracts from a vector its mean, and mean = f f^H 1 / n. The trace of the centred f f^H is returned.
+PetscErrorCode CenterFactor(PetscLayout rows, View f, Matrix &mean, double &trace)
+{
+  Matrix weights, means;
+  Array<PetscReal> norms;
+  PetscCall(weights.Allocate(f.rows, 1));
+  PetscCall(mean.Allocate(f.rows, 1));
+  Fill(weights, 1 / PetscReal(rows->N));
+  PetscCall(InnerProducts(rows->comm, f, weights, means));
+  PetscCall(Multiply(f, means, mean));
+  Fill(weights, 1);
+  for (Index j = 0; j < f.cols; ++j) Add(-PetscConj(means(j, 0)), weights, f.Columns(j, 1));
+  PetscCall(ColumnNorms(rows->comm, f, norms));
+  trace = 0;
+  for (const PetscReal norm : norms) trace += PetscSqr(double(norm));
+  return PETSC_SUCCESS;
+}
+
+class RpCholesky : public Method {
+public:
+  bool IsSemidefinite() const override { return true; }
+  bool StopsByItself() const override { return true; }
+  bool CentersByItself() const override { return true; }
+
+  PetscErrorCode Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) override
+  {
+    PivotedFactor factor;
+    PetscCall(Factor(A, source, task, factor));
+    const EventScope event(Event::LRAFactor);
+    result.sketch_size = factor.pivots.size();
+    result.pivots = std::move(factor.pivots);
+    result.trace = factor.defects.trace;
+    if (task.center) {
+      PetscCall(CenterFactor(A.rows(), factor.f, result.mean, result.trace));
+      result.trace += std::max(factor.residual, 0.0);
+    }
+    Index rank = task.rank;
+    double enough = INFINITY;
+    if (task.tolerance > 0) {
+      rank = std::clamp<Index>(factor.f.cols, 1, rank);
+      enough = (1 - task.tolerance + 100 * PETSC_MACHINE_EPSILON) * result.trace + factor.noise;
+    }
+    PetscCall(OuterProductEigenpairs(A.comm(), factor.f, rank, result.factors, enough));
+    result.factors.noise = result.trace > 0 ? factor.noise / result.trace : 0;
+    return CheckDefects(A.comm(), factor.defects, result.factors.s, {-1, task.tolerance});
+  }
+
+private:
+  static PetscErrorCode Factor(Operator &A, SketchSource &source, const LraTask &task, PivotedFactor &factor)
+  {
+    const EventScope event(Event::LRASketch);
+    std::unique_ptr<ColumnSource> columns;
+    SketchSource::Definition sketch;
+    PetscCall(source.GetDefinition(sketch));
+    const std::string_view type = sketch.type;
+    PetscCheck(type == MATBLOCKSRHT || (type == MATSPARSESIGN && IsAij(A.mat())), A.comm(), PETSC_ERR_SUP,
+               "rpcholesky draws no sketch, and takes only its seed; leave out the type %s, or use nystrom", sketch.type);
+    PetscCall(CreateColumnSource(A, columns));
+    const Index size = task.sketch_size > 0 ? task.sketch_size : std::max(5 * task.rank, task.rank + 64);
+    return RandomlyPivotedCholesky(*columns, {size, std::uint64_t(sketch.seed), 0, task.tolerance, task.center}, factor);
+  }
+};
+
+} // namespace
+
+PetscErrorCode NewRpCholesky(std::unique_ptr<Method> &method)
+{
+  return New<RpCholesky>(method);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,72 @@
+#include "mat/kernelmatrix/points.hpp"
+
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+// In fewer dimensions the kernel function costs more than the distances.
+constexpr Index least_grid_dimension = 16;
+// A coordinate moves by a rounding error when it is put on a grid. Up to this size, in units near sigma, that does not show.
+constexpr PetscReal largest_grid_coordinate = 16;
+
+} // namespace
+
+PetscReal Points::GuessStep(ConstView values)
+{
+  if (PetscDefined(USE_COMPLEX) || values.cols < least_grid_dimension) return 0;
+  PetscReal least = PETSC_MAX_REAL;
+  for (Index k = 0; k < values.cols; ++k)
+    for (Index i = 0; i < std::min<Index>(values.rows, 256); ++i) {
+      const PetscReal size = PetscAbsScalar(values(i, k));
+      least = std::min(least, size > 0 ? size : least);
+    }
+  return least < PETSC_MAX_REAL ? least : 0;
+}
+
+PetscErrorCode Points::Assign(ConstView values, PetscReal unit, PetscReal step)
+{
+  count_ = values.rows;
+  grid_.dimension = values.cols;
+  step_ = 0;
+  if (std::isnormal(PetscSqr(step * unit))) {
+    PetscCall(words_.Allocate(GridPoints::Length(count_, values.cols)));
+    grid_.words = words_.data();
+    const PetscReal largest = std::min(LargestLevel(values.cols), largest_grid_coordinate / (step * unit));
+    if (PutOnGrid(AsReal(values), step, largest, grid_)) step_ = step * unit;
+    else words_ = {};
+  }
+  PetscCall(values_.Allocate(step_ > 0 ? 0 : count_, values.cols));
+  for (Index k = 0; k < values.cols; ++k)
+    for (Index i = 0; i < values_.rows; ++i) values_(i, k) = unit * values(i, k);
+  return PETSC_SUCCESS;
+}
+
+void Points::Read(Index first, View rows) const
+{
+  if (step_ == 0) return Copy(values_.Rows(first, rows.rows), rows);
+  for (Index start = 0; start < rows.rows; start += GridPoints::panel)
+    for (Index k = 0; k < rows.cols; ++k)
+      for (Index i = start; i < std::min(start + GridPoints::panel, rows.rows); ++i)
+        rows(i, k) = step_ * PetscReal(grid_.Level(first + i, k));
+}
+
+PetscErrorCode Points::Borrow(Index first, Index count, Matrix &buffer, ConstView &rows) const
+{
+  if (step_ == 0) {
+    rows = values_.Rows(first, count);
+    return PETSC_SUCCESS;
+  }
+  PetscCall(buffer.Allocate(count, dimension()));
+  Read(first, buffer);
+  rows = buffer;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Points::Gather(PetscLayout layout, const Indices &indices, Matrix &chosen) const
+{
+  const auto read = [&](Index i, View row) { Read(i, row); };
+  return ReadChosenRows(layout, indices, dimension(), read, chosen);
+}
+
+} // namespace petscsketch

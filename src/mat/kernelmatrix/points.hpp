@@ -1,0 +1,40 @@
+// The points of a kernel matrix.
+#pragma once
+
+#include "dense/chosen_rows.hpp"
+#include "kernels/grid.hpp"
+
+namespace petscsketch {
+
+// Some points on one rank, kept as levels on a grid where they allow it. They are never centred: after a subtraction, one huge value
+// or a distant cluster would leave the small differences rounded away.
+class Points {
+public:
+  // Keeps the rows of values times unit, a power of two. They go on a grid of the given step if it is positive and they fit.
+  PetscErrorCode Assign(ConstView values, PetscReal unit, PetscReal step);
+  // The step of the only grid that these points may fit, or 0.
+  static PetscReal GuessStep(ConstView values);
+
+  Index count() const { return count_; }
+  Index dimension() const { return grid_.dimension; }
+  // 0 unless the points are on a grid.
+  PetscReal step() const { return step_; }
+  GridPoints grid() const { return grid_; }
+  bool AreFinite() const { return AllFinite(values_); }
+
+  // The points from first on, one to a row.
+  void Read(Index first, View rows) const;
+  // The same without a copy where none is needed.
+  PetscErrorCode Borrow(Index first, Index count, Matrix &buffer, ConstView &rows) const;
+  // The points of these global indices, on every rank. Collective.
+  PetscErrorCode Gather(PetscLayout layout, const Indices &indices, Matrix &chosen) const;
+
+private:
+  Index count_ = 0;
+  Matrix values_;
+  PetscReal step_ = 0;
+  Array<std::int32_t> words_;
+  GridPoints grid_;
+};
+
+} // namespace petscsketch

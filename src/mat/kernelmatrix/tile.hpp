@@ -1,0 +1,66 @@
+// Tiles of kernel values, on one rank.
+#pragma once
+
+#include "mat/kernelmatrix/points.hpp"
+
+#include <petscsketchkernel.h>
+
+namespace petscsketch {
+
+// The function k(x, y): the user's, or else a radial one.
+struct KernelFunction {
+  MatKernelFn *user = nullptr;
+  void *context = nullptr;
+  MatKernelType type = MAT_KERNEL_RBF;
+  PetscReal sigma = 1;
+  // The power of two, near 1 / sigma, by which the points are multiplied.
+  PetscReal unit = 1;
+  // A row in the midst of most points, the same on all ranks. It affects the speed and not the accuracy.
+  Matrix centre;
+};
+
+// Evaluates k(x_i, y_j) for the given row points x and changing column points y.
+class TileEvaluator {
+public:
+  // The side of a tile that stays in the second-level cache. Tiles start at columns that are multiples of 8.
+  static constexpr Index side = 256;
+
+  TileEvaluator(const KernelFunction &kernel, const Points &rows) : kernel_(kernel), rows_(rows) {}
+
+  // One point to a row.
+  PetscErrorCode SetColumns(ConstView points);
+  // Tiles of the same rows are cheaper one after the other.
+  PetscErrorCode Evaluate(Index first_row, Index first_column, View tile);
+  // A failure of the user's function or monitor on one rank is held back until this, which raises it on all. Collective.
+  PetscErrorCode CheckUser(MPI_Comm comm, PetscErrorCode monitor = PETSC_SUCCESS) const;
+
+private:
+  // Points less the centre, one to a row, and their squared norms.
+  struct Centred {
+    Matrix offsets;
+    Array<PetscReal> norms;
+
+    PetscErrorCode Assign(ConstView points, ConstView centre);
+  };
+
+  bool UsesProducts() const;
+  PetscErrorCode SetRows(Index first, Index count);
+  PetscErrorCode Distances(Index first_column, View tile, RealView squares);
+  PetscErrorCode EvaluateRadialTile(Index first_row, Index first_column, View tile);
+  void EvaluateUserTile(Index first_column, View tile);
+
+  const KernelFunction &kernel_;
+  const Points &rows_;
+  // The rows of the last tile; for the user's function, one point to a column.
+  Index first_row_ = -1;
+  ConstView x_;
+  Matrix x_storage_, x_transposed_;
+  // The columns: on the grid of the rows, or else one point to a column.
+  Points y_on_grid_;
+  Matrix y_;
+  Centred x_centred_, y_centred_;
+  Array<PetscReal> work_, squares_;
+  PetscErrorCode failure_ = PETSC_SUCCESS;
+};
+
+} // namespace petscsketch

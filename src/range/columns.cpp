@@ -1,0 +1,224 @@
+#include "range/columns.hpp"
+
+#include "mat/kernelmatrix/kernel.hpp"
+
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+bool HasOperation(Mat A, MatOperation operation)
+{
+  PetscBool has = PETSC_FALSE;
+  (void)MatHasOperation(A, operation, &has);
+  return has;
+}
+
+class KernelColumns : public ColumnSource {
+public:
+  KernelColumns(Operator &A, const KernelMat &kernel) : ColumnSource(A), kernel_(kernel), evaluator_(*kernel.function, *kernel.rows) {}
+
+  PetscErrorCode Propose(const Indices &proposed, Matrix &block) override
+  {
+    Points points;
+    PetscCall(kernel_.rows->Gather(matrix().rows(), proposed, gathered_));
+    PetscCall(points.Assign(gathered_, 1, kernel_.rows->step()));
+    PetscCall(block.AllocateZero(proposed.size(), proposed.size()));
+    // Each rank evaluates a share of the rows.
+    const Index rank = RankOf(matrix().comm()), size = SizeOf(matrix().comm()), first = rank * block.rows / size;
+    TileEvaluator among(*kernel_.function, points);
+    PetscCall(among.SetColumns(gathered_));
+    PetscCall(among.Evaluate(first, 0, block.Rows(first, (rank + 1) * block.rows / size - first)));
+    PetscCall(among.CheckUser(matrix().comm()));
+    PetscCall(SumOverRanks(matrix().comm(), block));
+    Scale(block, kernel_.scale);
+    for (Index k = 0; k < block.rows; ++k) block(k, k) += kernel_.shift;
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode Accept(const Indices &accepted) override
+  {
+    PetscCall(ColumnSource::Accept(accepted));
+    PetscCall(kernel_.rows->Gather(matrix().rows(), accepted, gathered_));
+    return evaluator_.SetColumns(gathered_);
+  }
+
+  PetscErrorCode Read(Index first, View tile) override
+  {
+    PetscCall(evaluator_.Evaluate(first, 0, tile));
+    Scale(tile, kernel_.scale);
+    for (Index j = 0; j < tile.cols; ++j)
+      if (const Index i = accepted()[j] - matrix().rows()->rstart - first; i >= 0 && i < tile.rows) tile(i, j) += kernel_.shift;
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode EndRound(double fraction) override
+  {
+    return evaluator_.CheckUser(matrix().comm(), kernel_.Report(matrix().mat(), fraction));
+  }
+
+  // The block of a round must cost little beside its columns.
+  Index RoundSize() const override { return std::clamp<Index>(matrix().rows()->N / 16, 32, ColumnSource::RoundSize()); }
+  double EntryCost() const override { return (kernel_.function->user ? 10 : 1) * (2 * double(kernel_.rows->dimension()) + 60); }
+
+private:
+  const KernelMat &kernel_;
+  TileEvaluator evaluator_;
+  Matrix gathered_;
+};
+
+// A matrix whose local entries can be looked up.
+class StoredColumns : public ColumnSource {
+public:
+  using ColumnSource::ColumnSource;
+
+  PetscErrorCode Propose(const Indices &proposed, Matrix &block) override
+  {
+    PetscErrorCode code = PETSC_SUCCESS;
+    const auto read = [&](Index i, View row) { code = code != PETSC_SUCCESS ? code : Look(i, proposed, row); };
+    PetscCall(ReadChosenRows(matrix().rows(), proposed, proposed.size(), read, block));
+    return code;
+  }
+
+  PetscErrorCode Read(Index first, View tile) override { return Look(first, accepted(), tile); }
+
+private:
+  PetscErrorCode Look(Index first, const Indices &columns, View tile) const
+  {
+    Mat A = matrix().mat();
+    if (IsDense(A)) {
+      ReadAccess a;
+      PetscCall(a.Open(A));
+      for (Index j = 0; j < tile.cols; ++j) Copy(a.Block(first, columns[j], tile.rows, 1), tile.Columns(j, 1));
+      return PETSC_SUCCESS;
+    }
+    for (Index i = 0; i < tile.rows; ++i) {
+      const auto row = PetscInt(matrix().rows()->rstart + first + i);
+      PetscInt count = 0;
+      const PetscInt *stored = nullptr;
+      const PetscScalar *values = nullptr;
+      PetscCall(MatGetRow(A, row, &count, &stored, &values));
+      for (Index j = 0; j < tile.cols; ++j) {
+        const Index k = std::lower_bound(stored, stored + count, columns[j]) - stored;
+        tile(i, j) = k < count && stored[k] == columns[j] ? values[k] : 0;
+      }
+      PetscCall(MatRestoreRow(A, row, &count, &stored, &values));
+    }
+    return PETSC_SUCCESS;
+  }
+};
+
+// A matrix that gives whole columns, by MatGetColumnVector() or as products with unit vectors. PETSc leaves a shell's shift and scaling
+// out of the former but not out of its diagonal, and a shell's diagonal may be a mere guess. So the two are compared.
+class WholeColumns : public ColumnSource {
+public:
+  explicit WholeColumns(Operator &A) : ColumnSource(A), by_products_(!HasOperation(A.mat(), MATOP_GET_COLUMN_VECTOR)) {}
+
+  PetscErrorCode Diagonal(View diagonal) override
+  {
+    PetscCall(ColumnSource::Diagonal(diagonal));
+    return diagonal_.Assign(diagonal);
+  }
+
+  PetscErrorCode Propose(const Indices &proposed, Matrix &block) override
+  {
+    Matrix expected;
+    PetscCall(proposed_.Allocate(proposed.size()));
+    std::copy(proposed.begin(), proposed.end(), proposed_.begin());
+    PetscCall(columns_.Allocate(diagonal_.rows, proposed.size()));
+    PetscCall(by_products_ ? MultiplyUnitVectors() : GetColumnVectors());
+    PetscCall(GatherChosenRows(matrix().rows(), proposed, columns_, block));
+    PetscCall(GatherChosenRows(matrix().rows(), proposed, diagonal_, expected));
+    PetscReal difference = 0;
+    for (Index k = 0; k < block.rows; ++k) difference = std::max(difference, PetscAbsScalar(block(k, k) - expected(k, 0)));
+    const PetscReal size = MaxAbs(expected);
+    if (!by_products_ && difference > 100 * PETSC_MACHINE_EPSILON * size && HasOperation(matrix().mat(), MATOP_MULT)) {
+      by_products_ = true;
+      return Propose(proposed, block);
+    }
+    PetscCheck(
+        difference <= size / 100, matrix().comm(), PETSC_ERR_ARG_WRONG,
+        "The diagonal of the matrix differs from its columns by %.1e, relatively; correct it, or use nystrom, which needs only products",
+        double(difference / size));
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode Read(Index first, View tile) override
+  {
+    for (Index j = 0; j < tile.cols; ++j) {
+      const Index k = std::find(proposed_.begin(), proposed_.end(), accepted()[j]) - proposed_.begin();
+      Copy(columns_.Block(first, k, tile.rows, 1), tile.Columns(j, 1));
+    }
+    return PETSC_SUCCESS;
+  }
+
+  // A rejected proposal wastes a column.
+  Index RoundSize() const override { return matrix().IsStoredDense() ? 64 : 8; }
+
+private:
+  PetscErrorCode MultiplyUnitVectors()
+  {
+    Matrix units;
+    PetscCall(units.Allocate(columns_.rows, columns_.cols));
+    for (Index k = 0; k < units.cols; ++k) FillIdentity(units.Columns(k, 1), matrix().rows()->rstart - proposed_[k]);
+    return matrix().Mult(units, columns_);
+  }
+
+  PetscErrorCode GetColumnVectors()
+  {
+    VecHandle column;
+    PetscCall(MatCreateVecs(matrix().mat(), nullptr, column.out()));
+    for (Index k = 0; k < columns_.cols; ++k) {
+      ReadAccess entries;
+      PetscCall(MatGetColumnVector(matrix().mat(), column, proposed_[k]));
+      PetscCall(entries.Open(column));
+      Copy(entries, columns_.Columns(k, 1));
+    }
+    return PETSC_SUCCESS;
+  }
+
+  bool by_products_;
+  Indices proposed_;
+  Matrix diagonal_, columns_;
+};
+
+} // namespace
+
+PetscErrorCode ColumnSource::Diagonal(View diagonal)
+{
+  VecHandle vector;
+  ReadAccess entries;
+  PetscCall(MatCreateVecs(A_.mat(), nullptr, vector.out()));
+  PetscCall(MatGetDiagonal(A_.mat(), vector));
+  PetscCall(entries.Open(vector));
+  Copy(entries, diagonal);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ColumnSource::Accept(const Indices &accepted)
+{
+  PetscCall(accepted_.Allocate(accepted.size()));
+  std::copy(accepted.begin(), accepted.end(), accepted_.begin());
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CreateColumnSource(Operator &A, std::unique_ptr<ColumnSource> &source)
+{
+  Mat mat = A.mat();
+  MatType type = nullptr;
+  PetscBool shell = PETSC_FALSE;
+  const KernelMat *kernel = FindKernelMat(mat);
+  if (kernel && kernel->HasOneSetOfPoints()) return New<KernelColumns>(source, A, *kernel);
+  if (IsDense(mat) || IsAij(mat)) return New<StoredColumns>(source, A);
+  PetscCall(MatGetType(mat, &type));
+  PetscCall(MatIsShell(mat, &shell));
+  const bool has_columns = HasOperation(mat, MATOP_GET_COLUMN_VECTOR) || HasOperation(mat, MATOP_MULT);
+  PetscCheck(
+      (shell || A.IsStoredDense()) && has_columns && HasOperation(mat, MATOP_GET_DIAGONAL), A.comm(), PETSC_ERR_SUP,
+      "Pivoted Cholesky reads the diagonal and some columns, which this matrix of type %s cannot give. It takes kernel, dense and AIJ "
+      "matrices, and shells with MATOP_GET_DIAGONAL. Use nystrom with a sketch, which needs only products",
+      type);
+  return New<WholeColumns>(source, A);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,271 @@
+#include "range/pivots.hpp"
+
+#include "dense/blas.hpp"
+#include "kernels/random.hpp"
+#include "mat/kernelmatrix/kernel.hpp"
+#include "range/race.hpp"
+
+#include <cmath>
+#include <complex>
+
+namespace petscsketch {
+namespace {
+
+// So many rows of a round's columns are evaluated, reduced and stored at a time, while they are in cache.
+constexpr Index chunk_rows = 384;
+
+double ExponentialNumber(const RandomStream &stream, Index i)
+{
+  const auto words = stream.Group(std::uint64_t(i));
+  return -std::log((double(words[0]) + (double(words[1]) + 0.5) * 0x1p-32) * 0x1p-32);
+}
+
+PetscErrorCode Reduce(MPI_Comm comm, double *values, int count, MPI_Op op)
+{
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, op, comm));
+  return PETSC_SUCCESS;
+}
+
+class Factorization {
+public:
+  Factorization(ColumnSource &A, const PivotTask &task, PivotedFactor &result)
+      : A_(A), task_(task), result_(result), f_(result.f), layout_(A.matrix().rows()), comm_(layout_->comm),
+        limit_(std::min<Index>(task.columns, layout_->N))
+  {
+  }
+
+  PetscErrorCode Run()
+  {
+    Proposals proposals;
+    PetscCall(Start());
+    while (f_.cols < limit_) {
+      // With a tolerance the end is not known, and a round at most doubles the factor.
+      const Index most = std::min(limit_ - f_.cols, task_.tolerance > 0 ? std::max<Index>(f_.cols, 16) : limit_);
+      PetscCall(ProposePivots(layout_, rows_, floor_, std::min(A_.RoundSize(), 2 * most + 8), proposals));
+      if (proposals.indices.size() == 0) {
+        PetscCall(ProbeResidual());
+        break;
+      }
+      PetscCall(Round(proposals, most));
+      if (task_.tolerance > 0) ApproachTolerance();
+      if (f_.cols < limit_) PetscCall(A_.EndRound(double(f_.cols) / double(limit_)));
+    }
+    PetscCall(A_.EndRound(1));
+    // An entry of the residual sums the noise of the entries in all the pivots' columns.
+    result_.defects.magnified = std::sqrt(double(1 + f_.cols));
+    return result_.pivots.Allocate(f_.cols);
+  }
+
+private:
+  PetscErrorCode Start()
+  {
+    Matrix diagonal;
+    PetscCall(diagonal.Allocate(layout_->n, 1));
+    PetscCall(A_.Diagonal(diagonal));
+    PetscCall(CheckFinite(comm_, diagonal, "The matrix"));
+    scale_ = std::max<double>(MaxAbs(diagonal), std::numeric_limits<PetscReal>::min());
+    PetscCall(Reduce(comm_, &scale_, 1, MPI_MAX));
+    const RandomStream stream(task_.seed, Purpose::Pivots);
+    PetscCall(rows_.Allocate(layout_->n));
+    for (Index i = 0; i < layout_->n; ++i) {
+      const double entry = PetscRealPart(diagonal(i, 0));
+      rows_[i] = {ExponentialNumber(stream, layout_->rstart + i), (entry - task_.removed) / scale_, std::abs(entry) / scale_};
+    }
+    PetscCall(result_.pivots.Allocate(limit_));
+    PetscCall(f_.Allocate(layout_->n, task_.tolerance > 0 ? 0 : limit_));
+    f_.KeepColumns(0);
+    result_.defects = {};
+    PetscCall(MeasureResidual());
+    result_.defects.trace = result_.residual;
+    return PETSC_SUCCESS;
+  }
+
+  // Negative diagonals show noise, or an indefinite matrix. Noise with such a diagonal has a norm of about three times theirs.
+  PetscErrorCode MeasureResidual()
+  {
+    long double trace = 0;
+    double negative = 0, squares = 0;
+    floor_.SetPivots(f_.cols);
+    for (const Entrant &row : rows_) {
+      const double below = floor_.Observe(row);
+      trace += row.residual;
+      negative += below;
+      squares += below * below;
+    }
+    double sums[] = {double(trace), negative, squares};
+    PetscCall(Reduce(comm_, sums, 3, MPI_SUM));
+    PetscCall(Reduce(comm_, &floor_.noise, 1, MPI_MAX));
+    result_.residual = sums[0] * scale_;
+    result_.noise = 2 * sums[1] * scale_;
+    result_.defects.indefiniteness = std::min(sums[1], 3 * std::sqrt(sums[2])) * scale_;
+    PetscCheck(std::isfinite(result_.residual), comm_, PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode Round(Proposals &proposals, Index most)
+  {
+    Matrix block, known, coupling;
+    Winners winners;
+    Indices accepted;
+    PetscCall(A_.Propose(proposals.indices, block));
+    PetscCall(CheckFinite(comm_, block, "The matrix"));
+    PetscCall(GatherChosenRows(layout_, proposals.indices, f_, known));
+    MeasureAsymmetry(block);
+    PetscCall(OnRoot(comm_, [&]() -> PetscErrorCode {
+      PetscCall(Gemm(-1, Op::None, known, Op::Adjoint, known, 1, block));
+      return RunRace(block, scale_, most, floor_, proposals, winners);
+    }));
+    PetscCall(Broadcast(comm_, winners.places));
+    PetscCall(Broadcast(comm_, winners.waits));
+    PetscCall(Broadcast(comm_, winners.r));
+
+    PetscCall(accepted.Allocate(winners.places.size()));
+    PetscCall(coupling.Allocate(f_.cols, accepted.size()));
+    for (Index k = 0; k < accepted.size(); ++k) {
+      result_.pivots[f_.cols + k] = accepted[k] = proposals.indices[winners.places[k]];
+      CopyAdjoint(known.Rows(winners.places[k], 1), coupling.Columns(k, 1));
+    }
+    PetscCall(A_.Accept(accepted));
+    PetscCall(AppendColumns(coupling, winners));
+    return MeasureResidual();
+  }
+
+  // The block is a sample of the matrix. Noise with its entries has a norm of 2 sqrt(n) times their mean size.
+  void MeasureAsymmetry(ConstView block)
+  {
+    double squares = 0;
+    for (Index j = 0; j < block.cols; ++j)
+      for (Index i = 0; i <= j; ++i) squares += PetscSqr(PetscAbsScalar(block(i, j) - PetscConj(block(j, i))) / scale_) / 2;
+    const double norm = 2 * scale_ * std::sqrt(squares * double(layout_->N)) / double(block.rows);
+    result_.defects.asymmetry = std::max(result_.defects.asymmetry, norm);
+  }
+
+  PetscErrorCode Widen(Index columns)
+  {
+    if (f_.rows * columns > f_.Capacity()) {
+      Matrix wider;
+      PetscCall(wider.Allocate(f_.rows, std::min(limit_, 2 * columns)));
+      Copy(f_, wider);
+      f_ = std::move(wider);
+    }
+    f_.KeepColumns(columns);
+    return PETSC_SUCCESS;
+  }
+
+  // The new columns are (A(:, winners) - F coupling) r^-1.
+  PetscErrorCode AppendColumns(ConstView coupling, const Winners &winners)
+  {
+    const Index old = f_.cols, added = winners.r.cols;
+    Matrix chunk;
+    PetscCall(Widen(old + added));
+    for (Index first = 0; first < f_.rows; first += chunk_rows) {
+      PetscCall(chunk.Allocate(std::min(chunk_rows, f_.rows - first), added));
+      PetscCall(A_.Read(first, chunk));
+      PetscCall(Gemm(-1, Op::None, f_.Block(first, 0, chunk.rows, old), Op::None, coupling, 1, chunk));
+      PetscCall(SolveUpperRight(winners.r, chunk));
+      ForPivotsIn(first, chunk.rows, [&](Index i, Index k) {
+        if (k < old) Fill(chunk.Rows(i, 1), 0);
+        else CopyAdjoint(winners.r.Columns(k - old, 1), chunk.Rows(i, 1));
+      });
+      AdvanceRows(chunk, winners.waits, &rows_[first]);
+      ForPivotsIn(first, chunk.rows, [&](Index i, Index /*k*/) { rows_[first + i].residual = 0; });
+      Copy(chunk, f_.Block(first, old, chunk.rows, added));
+    }
+    return task_.tolerance > 0 && task_.center ? AddMeans(f_.Columns(old, added)) : PetscErrorCode(PETSC_SUCCESS);
+  }
+
+  // Calls visit(row within the range, number of the pivot).
+  template <typename Visitor>
+  void ForPivotsIn(Index first, Index count, Visitor visit) const
+  {
+    for (Index k = 0; k < f_.cols; ++k)
+      if (const Index i = result_.pivots[k] - layout_->rstart - first; i >= 0 && i < count) visit(i, k);
+  }
+
+  // Entrant::Advance() for each column in turn, on arrays that the compiler can vectorize.
+  void AdvanceRows(ConstView chunk, const Array<double> &waits, Entrant *rows) const
+  {
+    double clocks[chunk_rows], residuals[chunk_rows];
+    const double inverse = 1 / scale_;
+    for (Index i = 0; i < chunk.rows; ++i) {
+      clocks[i] = rows[i].clock;
+      residuals[i] = rows[i].residual;
+    }
+    for (Index j = 0; j < chunk.cols; ++j) {
+      const PetscScalar *column = chunk.Column(j);
+      const double wait = waits[j];
+      for (Index i = 0; i < chunk.rows; ++i) {
+        clocks[i] -= wait * residuals[i];
+        residuals[i] -= inverse * std::norm(column[i]);
+      }
+    }
+    for (Index i = 0; i < chunk.rows; ++i) rows[i] = {clocks[i], residuals[i], rows[i].diagonal};
+  }
+
+  PetscErrorCode AddMeans(ConstView columns)
+  {
+    Matrix ones, sums;
+    PetscCall(ones.Allocate(columns.rows, 1));
+    Fill(ones, PetscReal(1 / std::sqrt(double(layout_->N))));
+    PetscCall(InnerProducts(comm_, columns, ones, sums));
+    trace_of_means_ += PetscSqr(double(FrobeniusNorm(sums)));
+    return BroadcastBytes(comm_, &trace_of_means_, sizeof(trace_of_means_));
+  }
+
+  // A residual well below the tolerance leaves room to truncate the approximation to nearly the least rank. Where it falls slowly,
+  // twice the columns that meet the tolerance will do.
+  void ApproachTolerance()
+  {
+    const double allowed = task_.tolerance * (result_.defects.trace - trace_of_means_);
+    if (result_.residual <= allowed) limit_ = std::min(limit_, 2 * f_.cols);
+    if (result_.residual <= allowed / 8) limit_ = f_.cols;
+  }
+
+  // A semidefinite matrix with a zero diagonal is zero, but an indefinite one need not be. A product shows the difference, where
+  // it costs no more than the columns did.
+  PetscErrorCode ProbeResidual()
+  {
+    PetscBool multiplies = PETSC_FALSE;
+    PetscCall(MatHasOperation(A_.matrix().mat(), MATOP_MULT, &multiplies));
+    if (!multiplies || FindKernelMat(A_.matrix().mat())) return PETSC_SUCCESS;
+    const RandomStream signs(task_.seed, Purpose::Pivots, 1);
+    Matrix probe, rest, coefficients;
+    Array<PetscReal> norm;
+    PetscCall(probe.Allocate(f_.rows, 1));
+    PetscCall(rest.Allocate(f_.rows, 1));
+    for (Index i = 0; i < f_.rows; ++i) probe(i, 0) = signs.Bit(layout_->rstart + i) ? 1 : -1;
+    PetscCall(A_.matrix().Mult(probe, rest));
+    PetscCall(InnerProducts(comm_, f_, probe, coefficients));
+    PetscCall(Gemm(-1, Op::None, f_, Op::None, coefficients, 1, rest));
+    Add(-task_.removed, probe, rest);
+    PetscCall(ColumnNorms(comm_, rest, norm));
+    // The norm is about that of Frobenius, which for a semidefinite residual is at most the trace.
+    const double unexplained = std::max(0.0, norm[0] - 4 * std::max(result_.residual, 0.0));
+    result_.defects.indefiniteness = std::max(result_.defects.indefiniteness, 2 * unexplained / std::sqrt(double(layout_->N)));
+    result_.noise = std::max(result_.noise, unexplained);
+    return PETSC_SUCCESS;
+  }
+
+  ColumnSource &A_;
+  const PivotTask &task_;
+  PivotedFactor &result_;
+  Matrix &f_;
+  PetscLayout layout_;
+  MPI_Comm comm_;
+  Index limit_;
+  // The largest diagonal entry.
+  double scale_ = 1;
+  Array<Entrant> rows_;
+  NoiseFloor floor_;
+  // What centring takes from the trace of F F^H.
+  double trace_of_means_ = 0;
+};
+
+} // namespace
+
+PetscErrorCode RandomlyPivotedCholesky(ColumnSource &A, const PivotTask &task, PivotedFactor &factor)
+{
+  return Factorization(A, task, factor).Run();
+}
+
+} // namespace petscsketch
