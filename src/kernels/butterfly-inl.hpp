@@ -39,7 +39,7 @@ HWY_INLINE void Butterflies(Vector *v, Vector one)
     for (int i = 0; i < radix / 2; ++i) {
       const Vector x = v[i], y = v[i + radix / 2];
       v[i] = hn::Add(x, y);
-      v[i + radix / 2] = HWY_NATIVE_FMA && lanes == line ? hn::NegMulAdd(y, one, x) : hn::Sub(x, y);
+      v[i + radix / 2] = HWY_NATIVE_FMA ? hn::NegMulAdd(y, one, x) : hn::Sub(x, y);
     }
   }
 }

@@ -39,6 +39,15 @@ private:
   hn::Vec<BitsTag> bits_;
 };
 
+// Gives the lanes of v the signs from i on, of which a set bit in words is -1.
+HWY_INLINE Vector ApplySigns(const std::uint32_t *words, size_t i, Vector v)
+{
+  const BitsTag tag;
+  const auto to_top = hn::Sub(hn::Set(tag, 8 * sizeof(Bits) - 1), hn::Iota(tag, 0));
+  const Vector tops = hn::BitCast(Tag(), hn::Shl(hn::Set(tag, words[i / 32] >> i % 32), to_top));
+  return hn::Xor(v, hn::And(tops, hn::SignBit(Tag())));
+}
+
 // A sweep over the blocks. Columns are counted in parts: column c is part c % parts of column c / parts of the matrix.
 struct Sweep {
   Index column;
@@ -73,9 +82,9 @@ T *InPlace(MatrixView<T> a, const BlockRange &range, const Sweep &sweep, Index b
   return whole && sweep.Column(lane) < a.cols ? a.Column(sweep.Column(lane)) + range.Offset(b) : nullptr;
 }
 
-// Fetches the input of the next tile evenly over the passes of this one: the load, one across chunks and two within them.
+// Fetches the input of the next tile evenly over the passes of this one: one across chunks and two within them.
 struct Prefetcher {
-  static constexpr Index passes = 4;
+  static constexpr Index passes = 3;
   const Real *sources[lanes];
   Index done = 0;
   Index size = 0;
@@ -93,11 +102,12 @@ class Kernel {
 public:
   Kernel(const BlockPlan &plan, void *workspace) : plan_(plan), padded_(std::max(plan.r, lanes)), carver_(workspace)
   {
-    tile_ = {carver_.Take<Real>(Slot(plan.r) * lanes)};
+    tile_ = {carver_.Take<Real>(Slot(padded_) * lanes)};
+    slots_ = carver_.Take<std::uint32_t>(padded_ + 2 * lanes);
     chunk_ = carver_.Take<Real>(chunk * lanes);
     samples_ = carver_.Take<Real>(plan.l * lanes);
-    words_ = carver_.Take<std::uint32_t>(std::max(plan.InputWords(), plan.OutputWords()));
-    input_signs_ = carver_.Take<Bits>(plan.InputWords() * lanes);
+    words_ = carver_.Take<std::uint32_t>(plan.OutputWords());
+    input_signs_ = carver_.Take<std::uint32_t>(plan.InputWords() * lanes);
     output_signs_ = carver_.Take<Bits>(plan.OutputWords() * lanes);
     staging_ = carver_.Take<Real>((padded_ + line) * lanes);
   }
@@ -106,6 +116,7 @@ public:
 
   void Left(const BlockRange &range, ConstRealView a, RealView out)
   {
+    FindSlots();
     for (Sweep sweep = PlanSweep(0, parts * a.cols, range); sweep.column < parts * a.cols;) {
       const Sweep following = PlanSweep(sweep.End(), parts * a.cols, range);
       std::fill_n(samples_, plan_.l * lanes, Real(0));
@@ -113,7 +124,8 @@ public:
         const Index next = block + sweep.BlockStep();
         Prefetcher ahead = next < range.End() ? Ahead(a, range, sweep, next) : Ahead(a, range, following, range.Begin());
         DrawSigns(sweep, block);
-        LoadTile(a, range, sweep, block, ahead);
+        if (sweep.width) LoadTile<true>(a, range, sweep, block);
+        else LoadTile<false>(a, range, sweep, block);
         Passes(tile_, plan_.r, chunk, plan_.r, ahead);
         AddSamples(ahead);
       }
@@ -142,6 +154,13 @@ public:
 private:
   Real *Staging(Index lane) const { return staging_ + lane * (padded_ + line); }
 
+  // The padding of a block shorter than a vector goes behind the transform. The list goes on as far as LoadTile() prefetches.
+  void FindSlots() const
+  {
+    for (Index i = 0; i < plan_.r; ++i) slots_[i] = std::uint32_t(Slot(plan_.column[i]));
+    std::fill(slots_ + plan_.r, slots_ + padded_ + 2 * lanes, std::uint32_t(Slot(padded_ - 1)));
+  }
+
   Prefetcher Ahead(ConstRealView a, const BlockRange &range, const Sweep &sweep, Index block) const
   {
     Prefetcher ahead{};
@@ -155,17 +174,14 @@ private:
 
   void DrawSigns(const Sweep &sweep, Index block)
   {
-    const auto spread = [&](Index lane, Index count, Bits *table) HWY_ATTR {
-      if (sweep.width)
-        for (Index w = 0; w < count; ++w) hn::Store(hn::Set(BitsTag(), words_[w]), BitsTag(), table + w * lanes);
-      else
-        for (Index w = 0; w < count; ++w) table[w * lanes + lane] = words_[w];
-    };
+    const Index count = plan_.OutputWords();
     for (Index lane = 0; lane < sweep.BlockStep(); ++lane) {
-      plan_.InputSigns(block + lane, words_);
-      spread(lane, plan_.InputWords(), input_signs_);
+      plan_.InputSigns(block + lane, input_signs_ + lane * plan_.InputWords());
       plan_.OutputSigns(block + lane, words_);
-      spread(lane, plan_.OutputWords(), output_signs_);
+      if (sweep.width)
+        for (Index w = 0; w < count; ++w) hn::Store(hn::Set(BitsTag(), words_[w]), BitsTag(), output_signs_ + w * lanes);
+      else
+        for (Index w = 0; w < count; ++w) output_signs_[w * lanes + lane] = words_[w];
     }
   }
 
@@ -184,27 +200,25 @@ private:
     return copy;
   }
 
-  // tile = Π D a
-  HWY_NOINLINE void LoadTile(ConstRealView a, const BlockRange &range, const Sweep &sweep, Index block, Prefetcher &ahead) const
+  // tile = Π D a. Lanes that share their block share their signs, which are then worked out once for a square.
+  template <bool one_block>
+  HWY_NOINLINE void LoadTile(ConstRealView a, const BlockRange &range, const Sweep &sweep, Index block) const
   {
     const Real *sources[lanes];
     for (Index lane = 0; lane < lanes; ++lane) sources[lane] = Source(a, range, sweep, block, lane);
-    const Tile<lanes> tile = tile_;
-    const std::uint32_t *column = plan_.column;
-    const Index r = plan_.r;
-    SignReader signs(input_signs_);
+    Real *const tile = tile_.data;
+    const std::uint32_t *const slots = slots_, *const signs = input_signs_;
+    const Index r = plan_.r, sign_step = one_block ? 0 : plan_.InputWords();
     for (Index i = 0; i < r; i += lanes) {
-      if (i % 32 == 0) signs.Refill();
-      ahead(lanes);
-      if (i + 3 * lanes <= r)
-        for (int k = 0; k < lanes; ++k) __builtin_prefetch(tile[column[i + 2 * lanes + k]], 1);
       Vector v[lanes];
 #pragma GCC unroll 16
-      for (int lane = 0; lane < lanes; ++lane) v[lane] = hn::LoadU(Tag(), sources[lane] + i);
+      for (int lane = 0; lane < lanes; ++lane) {
+        __builtin_prefetch(tile + slots[i + 2 * lanes + lane] * lanes, 1);
+        v[lane] = ApplySigns(signs + lane * sign_step, i, hn::LoadU(Tag(), sources[lane] + i));
+      }
       TransposeSquare(v);
 #pragma GCC unroll 16
-      for (int k = 0; k < lanes; ++k)
-        if (k < r) hn::Store(signs.Apply(v[k]), Tag(), tile[column[i + k]]);
+      for (int k = 0; k < lanes; ++k) hn::Store(v[k], Tag(), tile + slots[i + k] * lanes);
     }
   }
 
@@ -273,15 +287,15 @@ private:
       Real *target = InPlace(out, range, sweep, block, lane);
       targets[lane] = target ? target : Staging(lane);
     }
-    SignReader signs(input_signs_);
+    const Index sign_step = sweep.width ? 0 : plan_.InputWords();
     for (Index i = 0; i < plan_.r; i += lanes) {
-      if (i % 32 == 0) signs.Refill();
       Vector v[lanes];
 #pragma GCC unroll 16
-      for (int k = 0; k < lanes; ++k) v[k] = k < plan_.r ? signs.Apply(hn::Load(Tag(), tile_[plan_.column[i + k]])) : hn::Zero(Tag());
+      for (int k = 0; k < lanes; ++k) v[k] = k < plan_.r ? hn::Load(Tag(), tile_[plan_.column[i + k]]) : hn::Zero(Tag());
       TransposeSquare(v);
 #pragma GCC unroll 16
-      for (int lane = 0; lane < lanes; ++lane) hn::StoreU(v[lane], Tag(), targets[lane] + i);
+      for (int lane = 0; lane < lanes; ++lane)
+        hn::StoreU(ApplySigns(input_signs_ + lane * sign_step, i, v[lane]), Tag(), targets[lane] + i);
     }
     for (Index lane = 0; lane < lanes; ++lane) {
       if (targets[lane] != Staging(lane) || !sweep.Uses(lane)) continue;
@@ -295,10 +309,11 @@ private:
   Index padded_;
   Carver carver_;
   Tile<lanes> tile_{};
+  std::uint32_t *slots_; // where in the tile each input goes
   Real *chunk_;
   Real *samples_;
   std::uint32_t *words_;
-  Bits *input_signs_;
+  std::uint32_t *input_signs_; // for each lane, or once if the lanes share their block
   Bits *output_signs_;
   Real *staging_;
 };

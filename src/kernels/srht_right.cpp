@@ -1,5 +1,6 @@
 // a Ω^T. The lanes are rows of a, so nothing is transposed, and Π only picks the columns to load. Each column is on a page of its
-// own, so many tiles are loaded side by side: that makes the pieces of a column long enough to pay for their address translation.
+// own, so many transforms are loaded side by side: that makes the pieces of a column long enough to pay for their address translation.
+#include "kernels/cache.hpp"
 #include "kernels/simd.hpp"
 #include "kernels/srht.hpp"
 
@@ -15,21 +16,25 @@ HWY_BEFORE_NAMESPACE();
 namespace petscsketch::HWY_NAMESPACE {
 namespace {
 
-// The stages that are done while loading.
+// The stages that are done while loading. They leave this many shorter transforms, which are called strands here.
 constexpr int load_radix = 16;
+// A bundle has load_radix strands side by side, so that loading writes long runs. The gap spreads a strand over the cache's sets.
+constexpr Index bundle_step = load_radix * lanes + line;
+using Strand = Tile<bundle_step>;
 
-// Fetches one cache line of a range for every two vectors of arithmetic, which is the whole range during a chunk's two passes.
+// Fetches the next bundle evenly over the two passes within the chunks of this one.
 struct Prefetcher {
   const Real *next = nullptr;
   const Real *end = nullptr;
 
   HWY_INLINE void operator()(Index vectors)
   {
-    for (Index k = 0; k < vectors * lanes / line / 2 && next < end; ++k, next += line) Prefetch(next);
+    if (next >= end) return;
+    for (Index k = 0; k <= vectors * lanes / line / 2; ++k, next += line) Prefetch(next);
   }
 };
 
-// The rows of a panel: a page of each column, or less if the tiles would take more than 32 MB.
+// The rows of a panel: a page of each column, or less if the bundles would take more than 32 MB.
 Index PanelRows(const BlockPlan &plan, Index rows)
 {
   return std::clamp<Index>(std::min((Index(1) << 19) / plan.r, CeilDiv(rows, line)), 1, 64) * line;
@@ -37,9 +42,12 @@ Index PanelRows(const BlockPlan &plan, Index rows)
 
 class Kernel {
 public:
-  Kernel(const BlockPlan &plan, Index rows, void *workspace) : plan_(plan), height_(PanelRows(plan, rows)), carver_(workspace)
+  Kernel(const BlockPlan &plan, Index rows, void *workspace)
+      : plan_(plan), radix_(std::clamp<Index>(plan.r / chunk, 1, load_radix)), span_(plan.r / radix_), height_(PanelRows(plan, rows)),
+        carver_(workspace)
   {
-    tiles_ = carver_.Take<Real>(TileSize() * height_ / line + Slot(2 * chunk) * line);
+    // The last bundle is only prefetched.
+    bundles_ = carver_.Take<Real>(BundleSize() * (CeilDiv(height_ / lanes * radix_, load_radix) + 1));
     chunk_ = carver_.Take<Real>(chunk * lanes);
     samples_ = carver_.Take<Real>((plan.l + 1) * height_);
     input_signs_ = carver_.Take<std::uint32_t>(plan.InputWords());
@@ -68,56 +76,61 @@ public:
   }
 
 private:
-  // Vectors shorter than a cache line share their tile with the next rows, so that loading fills whole lines.
-  Index TileSize() const { return (Slot(plan_.r) + 1) * line; }
-  Tile<line> TileAt(Index vector) const { return {tiles_ + vector * lanes / line * TileSize() + vector * lanes % line}; }
+  Index BundleSize() const { return (Slot(span_) + 1) * bundle_step; }
+  // Strand vector * radix + i has the entries from i * span on of that vector's transform.
+  Strand StrandAt(size_t strand) const { return {bundles_ + strand / load_radix * BundleSize() + strand % load_radix * lanes}; }
   Real *SamplesAt(Index vector) const { return samples_ + vector * (plan_.l + 1) * lanes; }
 
   void LoadAndTransformAcrossChunks(ConstRealView a, Index offset) const
   {
-    const Index radix = std::clamp<Index>(plan_.r / chunk, 1, load_radix);
+    const Index radix = radix_;
     if (radix == 1) LoadTiles<1>(a, offset);
     else if (radix == 2) LoadTiles<2>(a, offset);
     else if (radix == 4) LoadTiles<4>(a, offset);
     else if (radix == 8) LoadTiles<8>(a, offset);
     else LoadTiles<load_radix>(a, offset);
     Prefetcher none;
-    for (Index vector = 0; vector < vectors_; ++vector) Passes(TileAt(vector), plan_.r, chunk, plan_.r / radix, none);
+    for (Index strand = 0; strand < vectors_ * radix; ++strand) Passes(StrandAt(strand), span_, chunk, span_, none);
   }
 
-  // The column of a that goes to vector p of the tiles.
+  // The column of a that goes to entry p of the transforms.
   HWY_INLINE const Real *Source(ConstRealView a, Index offset, Index p) const
   {
     const Index j = offset + plan_.position[p];
     return j >= 0 && j < a.cols ? a.data + j * a.ld : zeros_;
   }
 
-  // tiles = Π D a^T, and the stages on the highest bits.
+  // strands = Π D a^T, and the stages on the highest bits.
   template <int radix>
   HWY_NOINLINE void LoadTiles(ConstRealView a, Index offset) const
   {
-    const Index span = plan_.r / radix, to_step = Slot(span) * line, length = vectors_ * lanes, tile_size = TileSize();
-    // Tiles too large for the cache are written past it, which saves reading each line first.
-    const bool stream = lanes == line && radix == load_radix && length >= 32 * line;
+    const Index span = span_, length = vectors_ * lanes, bundle_size = BundleSize();
+    // Bundles too large for the cache are written past it, which saves reading each line first.
+    const bool stream = length * plan_.r * Index(sizeof(Real)) > 2 * CacheBytes();
     for (Index p = 0; p < span; ++p) {
-      const Real *sources[radix];
+      const Real *sources[radix], *ahead[radix];
       Real signs[radix];
       for (int i = 0; i < radix; ++i) {
         sources[i] = Source(a, offset, p + i * span);
+        ahead[i] = Source(a, offset, std::min(p + 1, span - 1) + i * span);
         signs[i] = BitAt(input_signs_, plan_.position[p + i * span]) ? -1 : 1;
         if (a.rows < length) sources[i] = Padded(sources[i], a.rows, staging_ + i * height_);
       }
-      Real *const first = tiles_ + Slot(p) * line;
+      Real *const first = bundles_ + Slot(p) * bundle_step;
       for (size_t k = 0; k < size_t(length); k += lanes) {
-        Real *const to = first + k / line * tile_size + k % line;
+        const size_t strand = k / lanes * radix;
+        Real *const to = first + strand / load_radix * bundle_size + strand % load_radix * lanes;
+        if (k % line == 0)
+#pragma GCC unroll 16
+          for (int i = 0; i < radix; ++i) Prefetch(ahead[i] + k);
         Vector v[radix];
 #pragma GCC unroll 16
         for (int i = 0; i < radix; ++i) v[i] = hn::Mul(hn::LoadU(Tag(), sources[i] + k), hn::Set(Tag(), signs[i]));
         Butterflies<radix>(v, OpaqueOne());
 #pragma GCC unroll 16
         for (int i = 0; i < radix; ++i)
-          if (stream) hn::Stream(v[i], Tag(), to + i * to_step);
-          else hn::Store(v[i], Tag(), to + i * to_step);
+          if (stream) hn::Stream(v[i], Tag(), to + i * lanes);
+          else hn::Store(v[i], Tag(), to + i * lanes);
       }
     }
     if (stream) hwy::FlushStream();
@@ -129,18 +142,19 @@ private:
     return copy;
   }
 
-  // Ends the transforms, and samples += D~ R tiles.
+  // Ends the transforms, and samples += D~ R strands.
   HWY_NOINLINE void AddSamples() const
   {
     const BlockPlan plan = plan_;
     static constexpr Real sign[2] = {1, -1};
+    Prefetcher ahead;
     for (Index vector = 0; vector < vectors_; ++vector) {
-      const Tile<line> tile = TileAt(vector);
+      if (vector * radix_ % load_radix == 0)
+        ahead = {StrandAt(vector * radix_ + load_radix).data, StrandAt(vector * radix_ + 2 * load_radix).data};
       Real *const samples = SamplesAt(vector), *const result = chunk_;
       for (Index t = 0; t < plan.l;) {
         const Index first = plan.rows[t] / chunk * chunk;
-        Prefetcher ahead{tile[first + chunk], tile[first + 2 * chunk]};
-        TransformChunk(tile, plan.r, first, result, ahead);
+        TransformChunk(StrandAt(vector * radix_ + first / span_), span_, first % span_, result, ahead);
         for (; t < plan.l && plan.rows[t] < first + chunk; ++t) {
           Prefetch(samples + std::min(t + chunk / 4, plan.l) * lanes);
           const Vector sample = hn::Load(Tag(), result + (plan.rows[t] - first) * lanes);
@@ -168,10 +182,12 @@ private:
   }
 
   const BlockPlan &plan_;
+  Index radix_;
+  Index span_;
   Index height_;
   Index vectors_ = 0; // in the present panel
   Carver carver_;
-  Real *tiles_;
+  Real *bundles_;
   Real *chunk_;
   Real *samples_;
   std::uint32_t *input_signs_;

@@ -2,6 +2,7 @@
 // vectors high with its columns side by side, from which later tiles and the Gram matrix read it. Edges are padded with zeros.
 #include "kernels/triangle.hpp"
 
+#include "kernels/cache.hpp"
 #include "kernels/simd.hpp"
 
 #include <algorithm>
@@ -21,7 +22,7 @@ namespace {
 
 // A tile of depth x width vectors fills three quarters of the registers.
 constexpr Index depth = 3, width = lanes == line ? 8 : 4;
-constexpr Index height = depth * lanes, block_rows = 480, alignment = 64;
+constexpr Index height = depth * lanes, alignment = 64;
 
 Index PaddedColumns(Index n)
 {
@@ -32,6 +33,12 @@ Index PaddedColumns(Index n)
 Index PanelLength(Index n)
 {
   return (PaddedColumns(n) + depth - 1) * height;
+}
+
+// The panels of a block fill at most half of the cache, unless that leaves too few rows to pay for summing the lanes.
+Index BlockRows(Index n)
+{
+  return std::clamp<Index>(CacheBytes() / 2 / Index(sizeof(Real)) / PanelLength(n), 192 / height, 480 / height) * height;
 }
 
 // Each group of width columns of t goes row by row, with the reciprocals of the diagonal.
@@ -132,11 +139,12 @@ HWY_INLINE void AddGramTile(const Real *panels, Index count, Index i, Index j, R
 
 Index Work(Index n)
 {
-  return alignment + block_rows / height * PanelLength(n) + PaddedColumns(n) * (PaddedColumns(n) + width) / 2;
+  return alignment + BlockRows(n) / height * PanelLength(n) + PaddedColumns(n) * (PaddedColumns(n) + width) / 2;
 }
 
 void Solve(RealView a, ConstRealView t, RealView gram, Real *work)
 {
+  const Index block_rows = BlockRows(a.cols);
   Real *panels = work + (alignment - reinterpret_cast<std::uintptr_t>(work) % alignment) / sizeof(Real);
   Real *packed = panels + block_rows / height * PanelLength(a.cols);
   std::fill(panels, packed, Real(0));

@@ -43,10 +43,19 @@ private:
   Index used_;
 };
 
-// Each round rotates the bits of (vector, lane) by one place.
+// In general, each round rotates the bits of (vector, lane) by one place.
 HWY_INLINE void TransposeSquare([[maybe_unused]] Vector *v)
 {
-  #if HWY_TARGET != HWY_SCALAR
+  #if HWY_TARGET == HWY_AVX2 && !defined(PETSC_USE_REAL_SINGLE)
+  // AVX2 would take two instructions for each of those below.
+  const Tag tag;
+  const Vector even01 = hn::InterleaveLower(tag, v[0], v[1]), odd01 = hn::InterleaveUpper(tag, v[0], v[1]);
+  const Vector even23 = hn::InterleaveLower(tag, v[2], v[3]), odd23 = hn::InterleaveUpper(tag, v[2], v[3]);
+  v[0] = hn::ConcatLowerLower(tag, even23, even01);
+  v[1] = hn::ConcatLowerLower(tag, odd23, odd01);
+  v[2] = hn::ConcatUpperUpper(tag, even23, even01);
+  v[3] = hn::ConcatUpperUpper(tag, odd23, odd01);
+  #elif HWY_TARGET != HWY_SCALAR
     #pragma GCC unroll 4
   for (int round = 1; round < lanes; round *= 2) {
     Vector w[lanes];
