@@ -2,11 +2,11 @@
 
 #include "dense/blas.hpp"
 #include "dense/lapack.hpp"
+#include "dense/random.hpp"
 #include "dense/tall.hpp"
 
 #include <algorithm>
 #include <cmath>
-#include <random>
 #include <utility>
 
 namespace petscsketch {
@@ -31,23 +31,15 @@ constexpr PetscReal harmless = 16;
 // It improves the condition up to this.
 constexpr PetscReal useful = PetscReal(0.005) / eps;
 
-// Uniform in [-1, 1].
-template <typename Engine>
-void FillRandom(Engine &engine, View column)
-{
-  std::generate_n(column.data, column.rows, [&] { return PetscReal(2 * double(engine()) / double(Engine::max()) - 1); });
-}
-
 // How much a division by the factor [c; r] magnifies the errors of the Gram matrix: |D r^-1|_2^2, with D the norms of the columns
 // of the factor. Ten steps of the power method come within about a factor 2 of it.
 PetscErrorCode Magnification(ConstView factor, PetscReal &estimate)
 {
   const Index n = factor.cols;
-  std::minstd_rand engine; // NOLINT(cert-msc32-c,cert-msc51-cpp): the same start each time makes runs repeatable
   Matrix scaled, x;
   PetscCall(scaled.Assign(factor.Rows(factor.rows - n, n)));
   PetscCall(x.Allocate(n, 1));
-  FillRandom(engine, x);
+  FillUniform(0, 0, 0, x);
   for (Index j = 0; j < n; ++j) Scale(scaled.Columns(j, 1), 1 / FrobeniusNorm(factor.Columns(j, 1)));
   estimate = 0;
   for (int step = 0; step < 10 && estimate <= useful; ++step) {
@@ -216,12 +208,12 @@ private:
 
   PetscErrorCode Refill(int pass)
   {
-    std::seed_seq seeds{Index(RankOf(comm_)), known_, Index(pass)};
-    std::mt19937_64 engine(seeds);
+    // Far from the small seeds of the callers' own random blocks.
+    const std::uint64_t seed = ~(std::uint64_t(RankOf(comm_)) * most_passes + std::uint64_t(pass));
     PetscCall(Broadcast(comm_, refills_));
     for (Index j = 0; j < added_; ++j) {
       if (refills_[j] != Refilled::Due) continue;
-      FillRandom(engine, w_.Columns(j, 1));
+      FillUniform(seed, known_ + j, 0, w_.Columns(j, 1));
       Fill(Lower(coefficients_).Rows(j, 1), 0);
       refills_[j] = Refilled::Done;
     }

@@ -112,6 +112,25 @@ TEST(Products, OptionsOfTheOtherTypesMatchTheFormula)
                    Layout::Uneven, Storage::Dense);
 }
 
+// Several groups of columns, full and partial vectors, results in and out of the cache, and more nonzeros than are drawn in batches.
+TEST(Products, SparseSignMatchesTheFormulaOnEverySimdTarget)
+{
+  for (const auto &[shape, nonzeros] : {std::pair{Shape{21, 4203, 19, 0}, 20}, {{45, 300, 9, 0}, 40}, {{403, 500, 170, 0}, 7}}) {
+    const Options options("-mat_sparsesign_nnz " + std::to_string(nonzeros));
+    const Dense omega = SketchByFormula(MATSPARSESIGN, shape.l, shape.n, 6, {0, true, false, nonzeros}),
+                a = RandomSparse(shape.n, shape.d, 0.3, 1), expected = omega * a;
+    const MatHandle S = CreateSketch(MATSPARSESIGN, shape.l, shape.n, 6, Layout::Uneven);
+    for (const Storage storage : {Storage::Padded, Storage::Aij}) {
+      const MatHandle A = Distribute(a, Layout::Uneven, storage);
+      ForEachSimdTarget([&] {
+        MatHandle C;
+        OK(MatSketchApplyLeft(S, A, MAT_INITIAL_MATRIX, C.out()));
+        EXPECT_LE(RelativeError(Gather(C), expected), tolerance);
+      });
+    }
+  }
+}
+
 TEST(Products, RandomShapesAreLinearAndAdjointAndMatchTheirEntries)
 {
   std::mt19937 engine(7);

@@ -1,6 +1,7 @@
 // The sparse sign embedding: each column has z entries +-z^(-1/2), in distinct random rows. Every product costs z for each
 // nonzero of the other factor.
-#include "kernels/random.hpp"
+#include "kernels/cache.hpp"
+#include "kernels/sparse_sign.hpp"
 #include "mat/impls/types.hpp"
 #include "mat/interface/sketchmat.hpp"
 
@@ -8,6 +9,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace petscsketch {
 namespace {
@@ -18,14 +20,15 @@ public:
 
   PetscErrorCode Left(Index first, ConstView a, View out) override
   {
+    // The SIMD kernel wastes the lanes that have no column, and clears and copies all rows of the result for each group.
+    const bool simd = parts * a.cols >= 3 && std::min(a.rows, group_) * z_ >= 2 * rows();
+    Array<char> workspace;
+    PetscCall(workspace.Allocate(simd ? SparseSignWorkspace(rows()) : 0));
     Fill(out, 0);
     return ForEachGroup(first, a.rows, a.cols, [&](Index i, Index count) {
-      for (Index j = 0; j < a.cols; ++j) {
-        const PetscScalar *x = a.Column(j) + i;
-        PetscScalar *y = out.Column(j);
-        for (Index k = 0; k < count; ++k)
-          for (const Entry entry : Column(k)) y[entry.row] += entry.value * x[k];
-      }
+      if (simd) return AddSparseSignProduct(Drawn(count), scale_, AsReal(a.Rows(i, count)), AsReal(out), workspace.data());
+      for (Index j = 0; j < a.cols; ++j)
+        for (Index k = 0; k < count; ++k) AddColumn(k, a(i + k, j), out.Column(j));
     });
   }
 
@@ -35,7 +38,7 @@ public:
       for (Index j = 0; j < y.cols; ++j)
         for (Index k = 0; k < count; ++k) {
           PetscScalar sum = 0;
-          for (const Entry entry : Column(k)) sum += entry.value * y(entry.row, j);
+          for (const SignedRow entry : Column(k)) sum += Value(entry) * y(RowOf(entry), j);
           out(i + k, j) = sum;
         }
     });
@@ -48,7 +51,7 @@ public:
     return ForEachGroup(first, a.cols, a.rows, [&](Index j, Index count) {
       for (Index i = 0; i < a.rows; i += height)
         for (Index k = 0, rows = std::min(height, a.rows - i); k < count; ++k)
-          for (const Entry entry : Column(k)) Add(entry.value, a.Block(i, j + k, rows, 1), out.Block(i, entry.row, rows, 1));
+          for (const SignedRow entry : Column(k)) Add(Value(entry), a.Block(i, j + k, rows, 1), out.Block(i, RowOf(entry), rows, 1));
     });
   }
 
@@ -57,18 +60,26 @@ public:
     Fill(out, 0);
     return ForEachGroup(column, out.cols, 0, [&](Index j, Index count) {
       for (Index k = 0; k < count; ++k)
-        for (const Entry entry : Column(k))
-          if (entry.row >= row && entry.row < row + out.rows) out(entry.row - row, j + k) = entry.value;
+        for (const SignedRow entry : Column(k))
+          if (RowOf(entry) >= row && RowOf(entry) < row + out.rows) out(RowOf(entry) - row, j + k) = Value(entry);
     });
   }
 
+  // A batch of rows has enough nonzeros to pay for a sweep over the result, and takes at most half as much memory.
   PetscErrorCode AddLeftSparse(Index first, SparseView a, View out) override
   {
-    for (Index i = 0; i < a.rows; ++i) {
-      const SparseRow row = a.Row(i);
-      if (row.count) Generate(first + i, 0);
-      for (Index k = 0; k < row.count; ++k)
-        for (const Entry entry : Column(0)) out(entry.row, row.columns[k]) += entry.value * row.values[k];
+    const Index size = out.rows * out.cols, most_nonzeros = std::max(CacheBytes() / 16, size / 8),
+                most_rows = std::max<Index>(4 * most_nonzeros / z_, 1);
+    const bool in_cache = size * Index(sizeof(PetscScalar)) <= CacheBytes() / 4;
+    ByColumns sorted;
+    for (Index i = 0, count = 0; i < a.rows; i += count) {
+      for (count = 1; count < std::min(most_rows, a.rows - i) && a.starts[i + count] - a.starts[i] < most_nonzeros;) ++count;
+      if (a.starts[i + count] == a.starts[i]) continue;
+      const SparseView batch{count, a.starts + i, a.columns, a.values};
+      PetscCall(entries_.Allocate(std::max(count, group_) * z_));
+      DrawSparseSigns(seed(), rows(), first + i, Drawn(count));
+      if (in_cache) AddRowByRow(batch, out);
+      else PetscCall(AddColumnByColumn(batch, sorted, out));
     }
     return PetscLogFlops(2.0 * double(a.Nonzeros()) * double(z_));
   }
@@ -85,8 +96,8 @@ public:
       const SparseRow row = a.Row(i);
       for (Index k = 0; k < row.count; ++k) {
         const Index j = map ? map[row.columns[k]] : first + row.columns[k], slot = j % group_;
-        if (std::exchange(cached[slot], j) != j) Generate(j, slot);
-        for (const Entry entry : Column(slot)) out(i, entry.row) += entry.value * row.values[k];
+        if (std::exchange(cached[slot], j) != j) DrawSparseSigns(seed(), rows(), j, Drawn(group_).Columns(slot, 1));
+        for (const SignedRow entry : Column(slot)) out(i, RowOf(entry)) += Value(entry) * row.values[k];
       }
     }
     return PetscLogFlops(2.0 * double(a.Nonzeros()) * double(z_));
@@ -126,36 +137,71 @@ protected:
   PetscErrorCode Draw() override
   {
     z_ = std::min<Index>(nonzeros, rows());
-    group_ = std::clamp<Index>((Index(1) << 15) / z_, 1, std::max<Index>(cols(), 1));
+    scale_ = PetscReal(1 / std::sqrt(double(z_)));
+    // The entries of a group take a quarter of the cache, or more if they would reach each row only a few times.
+    const Index entries = std::clamp<Index>(16 * rows(), CacheBytes() / 4 / Index(sizeof(SignedRow)), Index(1) << 22);
+    group_ = std::clamp<Index>(entries / z_, 1, std::max<Index>(cols(), 1));
     return entries_.Allocate(group_ * z_);
   }
 
 private:
-  struct Entry {
-    Index row;
-    PetscReal value;
-  };
   struct Span {
-    const Entry *first;
-    const Entry *last;
-    const Entry *begin() const { return first; }
-    const Entry *end() const { return last; }
+    const SignedRow *first;
+    const SignedRow *last;
+    const SignedRow *begin() const { return first; }
+    const SignedRow *end() const { return last; }
   };
 
-  Span Column(Index slot) const { return {entries_.data() + slot * z_, entries_.data() + (slot + 1) * z_}; }
+  // The nonzeros of some sparse rows, sorted by column.
+  struct ByColumns {
+    struct Nonzero {
+      Index row;
+      PetscScalar value;
+    };
+    Array<Index> ends;
+    Array<Nonzero> nonzeros;
+  };
 
-  // Floyd's sampling of distinct rows, from twice the range so that the lowest bit is the sign.
-  void Generate(Index column, Index slot)
+  MatrixView<SignedRow> Drawn(Index count) const { return {entries_.data(), z_, count}; }
+  Span Column(Index slot) const { return {entries_.data() + slot * z_, entries_.data() + (slot + 1) * z_}; }
+  PetscReal Value(SignedRow entry) const { return scale_ * SignOf(entry); }
+
+  // y += x times the column in a slot.
+  void AddColumn(Index slot, PetscScalar x, PetscScalar *y) const
   {
-    RandomStream stream(seed(), Purpose::SparseSign, column);
-    const auto scale = PetscReal(1 / std::sqrt(double(z_)));
-    Entry *entries = entries_.data() + slot * z_;
-    for (Index k = 0; k < z_; ++k) {
-      const Index last = rows() - z_ + k;
-      const std::uint32_t draw = stream.Below(std::uint32_t(2 * (last + 1)));
-      const bool taken = std::any_of(entries, entries + k, [&](const Entry &entry) { return entry.row == draw / 2; });
-      entries[k] = {taken ? last : draw / 2, PetscReal(1 - 2 * int(draw % 2)) * scale};
+    const PetscScalar terms[2] = {scale_ * x, -scale_ * x};
+#pragma GCC unroll 8
+    for (const SignedRow entry : Column(slot)) y[RowOf(entry)] += terms[entry % 2];
+  }
+
+  void AddRowByRow(SparseView a, View out) const
+  {
+    for (Index i = 0; i < a.rows; ++i) {
+      const SparseRow row = a.Row(i);
+      for (Index k = 0; k < row.count; ++k) AddColumn(i, row.values[k], out.Column(row.columns[k]));
     }
+  }
+
+  // After a counting sort, each column of the result stays in the cache while it gets all its terms.
+  PetscErrorCode AddColumnByColumn(SparseView a, ByColumns &sorted, View out) const
+  {
+    constexpr Index ahead = 16;
+    const Index begin = a.starts[0], count = a.starts[a.rows] - begin;
+    PetscCall(sorted.ends.Allocate(out.cols));
+    PetscCall(sorted.nonzeros.Allocate(count));
+    std::fill(sorted.ends.begin(), sorted.ends.end(), 0);
+    for (Index k = 0; k < count; ++k) ++sorted.ends[a.columns[begin + k]];
+    std::exclusive_scan(sorted.ends.begin(), sorted.ends.end(), sorted.ends.begin(), Index(0));
+    for (Index i = 0; i < a.rows; ++i) {
+      const SparseRow row = a.Row(i);
+      for (Index k = 0; k < row.count; ++k) sorted.nonzeros[sorted.ends[row.columns[k]]++] = {i, row.values[k]};
+    }
+    for (Index j = 0, k = 0; j < out.cols; ++j)
+      for (const Index end = sorted.ends[j]; k < end; ++k) {
+        __builtin_prefetch(Column(sorted.nonzeros[std::min(k + ahead, count - 1)].row).first);
+        AddColumn(sorted.nonzeros[k].row, sorted.nonzeros[k].value, out.Column(j));
+      }
+    return PETSC_SUCCESS;
   }
 
   // Calls function(offset, count) with that many columns generated, for a product with so many vectors.
@@ -164,7 +210,7 @@ private:
   {
     for (Index done = 0; done < columns; done += group_) {
       const Index count = std::min(group_, columns - done);
-      for (Index k = 0; k < count; ++k) Generate(first + done + k, k);
+      DrawSparseSigns(seed(), rows(), first + done, Drawn(count));
       function(done, count);
     }
     return PetscLogFlops(2.0 * double(columns) * double(vectors) * double(z_));
@@ -172,7 +218,8 @@ private:
 
   Index z_ = 1;
   Index group_ = 1;
-  Array<Entry> entries_;
+  PetscReal scale_ = 1;
+  Array<SignedRow> entries_; // z for each slot
 };
 
 } // namespace
