@@ -25,6 +25,7 @@ public:
 // One trial on the input, with the variant's options in the database.
 using Method = PetscErrorCode (*)(Mat A, Meter &meter);
 
+// Read() takes -streams, of which 0 is BLAS's dot product, and multiplies a sparse A by a vector.
 // accuracy: |Ω A|_F / |A|_F - 1
 PetscErrorCode Read(Mat A, Meter &meter);
 PetscErrorCode SketchLeft(Mat A, Meter &meter);
@@ -44,12 +45,12 @@ PetscErrorCode Orthogonalize(Mat A, Meter &meter);
 // accuracy: the true relative residual
 PetscErrorCode Ridge(Mat A, Meter &meter);
 
-// The matrix that the options -rows, -columns, -condition, -file and -sigma describe.
+// The matrix that the options -rows, -columns, -nonzeros, -condition, -file and -sigma describe.
 PetscErrorCode CreateInput(Mat *A);
 // Uniform on [-1, 1], and the same on any number of ranks.
 void FillRandom(View local, Index first_row, std::uint64_t seed);
 
-double SumOfEntries(const double *values, Index count);
+double SumOfEntries(const double *values, Index count, Index streams);
 
 PetscInt IntegerOption(const char *name, PetscInt fallback);
 PetscReal RealOption(const char *name, PetscReal fallback);

@@ -4,6 +4,7 @@ from typing import Optional
 
 import numpy as np
 import peers
+import sketch_cases
 from harness import Harness, Result, Variant, fastest
 
 FASHION = "/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz"
@@ -17,25 +18,27 @@ def blas_kernels() -> list[tuple[Optional[str], str]]:
     return [(None, ""), ("SkylakeX", ", AVX-512 BLAS")] if has_avx512 else [(None, "")]
 
 
-def sketch_pair(bench: Harness, work: str, ranks: int, problem: str, method: str, size: int, target: float, trials: int) -> list[Result]:
-    variants = [Variant("blocksrht", method, f"-l {size}", trials), Variant("one read", "read", "", trials)]
-    ours, read = bench.run(work, ranks, problem, variants)
-    bench.compare(ours, read, "cost", target)
-    earlier = [result for result in bench.results if result.work == work and result.ranks == 1][:2]
+def sketch_pair(bench: Harness, work: str, ranks: int, problem: str, method: str, size: int, targets: tuple[float, float],
+                trials: int) -> list[Result]:
+    """The targets are in reads, with AVX-512 and without it."""
+    variants = [Variant("blocksrht", method, f"-l {size}", trials), Variant("blocksrht on AVX2", method, f"-l {size} -avx2", trials)]
+    ours, avx2, read = sketch_cases.against_read(bench, work, ranks, problem, variants)
+    bench.compare(ours, read, "cost", targets[0 if bench.machine["simd"].startswith("AVX3") else 1])
+    bench.compare(avx2, read, "cost", targets[1])
+    earlier = [result for result in bench.results if result.work == work and result.ranks == 1][:3]
     if ranks == 2 and earlier:
-        bench.compare(ours, earlier[0], "speed-up", min(1.7, earlier[1].seconds / read.seconds))
+        bench.compare(ours, earlier[0], "speed-up", min(1.7, earlier[2].seconds / read.seconds))
         bench.comparisons[-1].peer = "itself on one rank"
-    return [ours, read]
+    return [ours, avx2]
 
 
 def left(bench: Harness, ranks: int) -> None:
     work, rows, share = "Omega V, 10^6 x 200, l = 2000", 10 ** 6, 20
-    ours, _ = sketch_pair(bench, work, ranks, f"-rows {rows} -columns 200", "left", 2000, 2.5, 15)
+    ours, avx2 = sketch_pair(bench, work, ranks, f"-rows {rows} -columns 200", "left", 2000, (2.2, 2.8), 15)
     bench.limit(ours, "extra MB on a rank", ours.megabytes, 16)
     block = 1 << (-(-rows // ranks) - 1).bit_length()
-    variants = [Variant("FFTW, one block a rank", "left", f"-l 2000 {PAPERS_WAY} {block}"),
-                Variant("blocksrht on AVX2", "left", "-l 2000 -avx2", 5)]
-    fftw, avx2 = bench.run(work, ranks, f"-rows {rows} -columns 200 -local_rows {block}", variants)
+    variants = [Variant("FFTW, one block a rank", "left", f"-l 2000 {PAPERS_WAY} {block}")]
+    fftw, = bench.run(work, ranks, f"-rows {rows} -columns 200 -local_rows {block}", variants)
     bench.compare(ours, fftw, "speed-up", 10)
     bench.compare(avx2, fftw, "speed-up", 8)
     # The stored Gaussian would take 16 GB, so it gets a share of the rows. Its norms show whether a BLAS kernel computes correctly.
@@ -49,11 +52,11 @@ def left(bench: Harness, ranks: int) -> None:
 
 
 def right(bench: Harness, ranks: int) -> None:
-    sketch_pair(bench, "A Omega^T, 16384^2, l = 1000", ranks, "-rows 16384 -columns 16384", "right", 1000, 4, 7)
+    sketch_pair(bench, "A Omega^T, 16384^2, l = 1000", ranks, "-rows 16384 -columns 16384", "right", 1000, (3.5, 5), 7)
 
 
 def vector(bench: Harness, ranks: int) -> None:
-    sketch_pair(bench, "Omega x, 10^7, l = 2000", ranks, "-rows 10000000", "vector", 2000, 5, 15)
+    sketch_pair(bench, "Omega x, 10^7, l = 2000", ranks, "-rows 10000000", "vector", 2000, (5, 5), 15)
 
 
 def scale(bench: Harness, ranks: int) -> None:
@@ -162,9 +165,9 @@ def ridge(bench: Harness, ranks: int) -> None:
 def paper_scaling(bench: Harness, ranks: int, strong_rows: list[int]) -> None:
     """The paper's experiments on Omega V with 200 columns and l = 2000: 10^5 rows on each rank, and a fixed number in all."""
     for work, rows in [("weak scaling", ranks * 10 ** 5)] + [(f"strong scaling, n = {rows}", rows) for rows in strong_rows]:
-        variants = [Variant("blocksrht", "left", "-l 2000", 5), Variant("one read", "read", "", 5)]
-        ours, read = bench.run(work, ranks, f"-rows {rows} -columns 200", variants)
+        variants = [Variant("blocksrht", "left", "-l 2000", 5)]
+        ours, read = sketch_cases.against_read(bench, work, ranks, f"-rows {rows} -columns 200", variants)
         bench.compare(ours, read, "cost")
 
 
-ALL = {case.__name__: case for case in (left, right, vector, scale, svd, converged, nystrom, least_squares, qr, ridge)}
+ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases.sparsesign, svd, converged, nystrom, least_squares, qr, ridge)}

@@ -19,6 +19,22 @@ PetscErrorCode CreateRandom(PetscInt local_rows, PetscInt rows, PetscInt columns
   return PETSC_SUCCESS;
 }
 
+// Each row has one entry, in a random place, in each of so many equal ranges of the columns.
+PetscErrorCode CreateRandomSparse(PetscInt rows, PetscInt columns, PetscInt nonzeros, Mat *A)
+{
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, rows, columns, nonzeros, nullptr, nonzeros, nullptr, A));
+  const PetscInt range = columns / nonzeros;
+  for (PetscInt i = RowLayout(*A)->rstart; i < RowLayout(*A)->rend; ++i) {
+    RandomStream stream(1, Purpose::Phase, i);
+    for (PetscInt k = 0; k < nonzeros; ++k) {
+      const auto j = PetscInt(k * range + stream.Below(range));
+      PetscCall(MatSetValue(*A, i, j, stream.Next() * 0x1p-31 - 1, INSERT_VALUES));
+    }
+  }
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  return MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY);
+}
+
 // A tall random matrix is nearly orthogonal, so this gives it geometrically falling singular values, in random directions.
 PetscErrorCode SetCondition(Mat A, double condition)
 {
@@ -51,6 +67,7 @@ PetscErrorCode CreateInput(Mat *A)
   char path[PETSC_MAX_PATH_LEN] = "";
   const PetscInt rows = IntegerOption("-rows", 0), block = IntegerOption("-local_rows", 0);
   PetscCall(PetscOptionsGetString(nullptr, nullptr, "-file", path, sizeof(path), nullptr));
+  if (HasOption("-nonzeros")) return CreateRandomSparse(rows, IntegerOption("-columns", 1), IntegerOption("-nonzeros", 1), A);
   if (!path[0]) {
     const PetscInt local = block ? PetscInt(std::clamp<Index>(rows - Index(block) * PetscGlobalRank, 0, block)) : PETSC_DECIDE;
     PetscCall(CreateRandom(local, rows, IntegerOption("-columns", 1), A));

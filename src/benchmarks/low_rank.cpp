@@ -62,7 +62,7 @@ PetscErrorCode LowRank(Mat A, Meter &meter)
   PetscCall(s.Open(S));
   PetscCall(v.Open(V));
   if (!HasOption("-sigma")) return FrobeniusError(A, u, s.data, v, meter.accuracy);
-  meter.accuracy = 1 - SumOfEntries(s.data, s.rows) / RowLayout(A)->N;
+  meter.accuracy = 1 - SumOfEntries(s.data, s.rows, 1) / RowLayout(A)->N;
   return PETSC_SUCCESS;
 }
 

@@ -1,6 +1,8 @@
-// The yardstick: one pass over an array at the full width of the CPU.
+// The yardstick: one pass over an array at the full width of the CPU. Most CPUs read several places at once faster than one.
 #include "kernels/simd.hpp"
 #include "kernels/view.hpp"
+
+#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "benchmarks/read.cpp"
@@ -13,21 +15,30 @@ namespace petscsketch::bench::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-double Sum(const double *values, Index count)
+template <int streams>
+double SumInStreams(const double *values, Index count)
 {
-  const hn::ScalableTag<double> tag;
-  const auto lanes = Index(hn::Lanes(tag));
-  auto a = hn::Zero(tag), b = a, c = a, d = a;
-  Index i = 0;
-  for (; i + 4 * lanes <= count; i += 4 * lanes) {
-    a = hn::Add(a, hn::LoadU(tag, values + i));
-    b = hn::Add(b, hn::LoadU(tag, values + i + lanes));
-    c = hn::Add(c, hn::LoadU(tag, values + i + 2 * lanes));
-    d = hn::Add(d, hn::LoadU(tag, values + i + 3 * lanes));
+  const hn::CappedTag<double, 8> tag;
+  constexpr Index line = 8, ahead = 32 * line;
+  const Index length = std::max<Index>(count - ahead, 0) / streams / line * line;
+  auto total = hn::Zero(tag);
+  for (Index i = 0; i < length; i += line) {
+    auto sum = hn::Zero(tag);
+    for (Index stream = 0; stream < streams; ++stream) {
+      __builtin_prefetch(values + stream * length + i + ahead, 0, 2);
+      for (Index k = 0; k < line; k += Index(hn::Lanes(tag))) sum = hn::Add(sum, hn::LoadU(tag, values + stream * length + i + k));
+    }
+    total = hn::Add(total, sum);
   }
-  double sum = hn::GetLane(hn::SumOfLanes(tag, hn::Add(hn::Add(a, b), hn::Add(c, d))));
-  for (; i < count; ++i) sum += values[i];
-  return sum;
+  return std::accumulate(values + streams * length, values + count, hn::GetLane(hn::SumOfLanes(tag, total)));
+}
+
+double Sum(const double *values, Index count, Index streams)
+{
+  return (streams >= 8   ? SumInStreams<8>
+          : streams >= 4 ? SumInStreams<4>
+          : streams >= 2 ? SumInStreams<2>
+                         : SumInStreams<1>)(values, count);
 }
 
 } // namespace petscsketch::bench::HWY_NAMESPACE
@@ -38,9 +49,9 @@ namespace petscsketch::bench {
 
 HWY_EXPORT(Sum);
 
-double SumOfEntries(const double *values, Index count)
+double SumOfEntries(const double *values, Index count, Index streams)
 {
-  return HWY_DYNAMIC_DISPATCH(Sum)(values, count);
+  return HWY_DYNAMIC_DISPATCH(Sum)(values, count, streams);
 }
 
 } // namespace petscsketch::bench

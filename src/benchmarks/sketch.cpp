@@ -1,5 +1,8 @@
 // The sketch itself. Its set-up is timed, except with -warm, which peers get; the output exists beforehand.
 #include "benchmarks/bench.hpp"
+#include "sys/checks.hpp"
+
+#include <petscblaslapack.h>
 
 namespace petscsketch::bench {
 namespace {
@@ -41,13 +44,21 @@ PetscErrorCode SketchBlock(Mat A, bool left, Meter &meter)
   PetscCall(MatZeroEntries(C));
   PetscCall(Time(left ? RowLayout(A) : ColumnLayout(A), meter,
                  [&](Mat S) { return (left ? MatSketchApplyLeft : MatSketchApplyRight)(S, A, MAT_REUSE_MATRIX, C.inout()); }));
-  for (const auto &[matrix, norm] : {std::pair{A, &before}, {C.get(), &after}}) {
-    ReadAccess entries;
-    PetscCall(entries.Open(matrix));
-    *norm = PetscSqr(FrobeniusNorm(entries));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm, 1, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
-  }
-  meter.accuracy = std::abs(std::sqrt(after / before) - 1);
+  PetscCall(MatNorm(A, NORM_FROBENIUS, &before));
+  PetscCall(MatNorm(C, NORM_FROBENIUS, &after));
+  meter.accuracy = std::abs(after / before - 1);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode MultiplyByVector(Mat A, Meter &meter)
+{
+  VecHandle x, y;
+  PetscCall(MatCreateVecs(A, x.out(), y.out()));
+  PetscCall(VecSet(x, 1));
+  PetscCall(VecSet(y, 1));
+  meter.Start();
+  PetscCall(MatMult(A, x, y));
+  meter.Stop();
   return PETSC_SUCCESS;
 }
 
@@ -55,10 +66,14 @@ PetscErrorCode SketchBlock(Mat A, bool left, Meter &meter)
 
 PetscErrorCode Read(Mat A, Meter &meter)
 {
+  if (IsAij(A)) return MultiplyByVector(A, meter);
+  const Index streams = IntegerOption("-streams", 1);
   ReadAccess a;
+  PetscBLASInt half = 0, step = 1;
   PetscCall(a.Open(A));
+  PetscCall(Narrow(a.rows * a.cols / 2, half));
   meter.Start();
-  const double sum = SumOfEntries(a.data, a.rows * a.cols);
+  const double sum = streams ? SumOfEntries(a.data, a.rows * a.cols, streams) : BLASdot_(&half, a.data, &step, a.data + half, &step);
   meter.Stop();
   PetscCheck(std::isfinite(sum), PETSC_COMM_SELF, PETSC_ERR_FP, "The input is not finite");
   return PETSC_SUCCESS;
