@@ -169,9 +169,9 @@ private:
   // y += x times the column in a slot.
   void AddColumn(Index slot, PetscScalar x, PetscScalar *y) const
   {
-    const PetscScalar terms[2] = {scale_ * x, -scale_ * x};
+    const PetscScalar term = scale_ * x;
 #pragma GCC unroll 8
-    for (const SignedRow entry : Column(slot)) y[RowOf(entry)] += terms[entry % 2];
+    for (const SignedRow entry : Column(slot)) y[RowOf(entry)] += SignOf(entry) * term;
   }
 
   void AddRowByRow(SparseView a, View out) const
@@ -185,7 +185,7 @@ private:
   // After a counting sort, each column of the result stays in the cache while it gets all its terms.
   PetscErrorCode AddColumnByColumn(SparseView a, ByColumns &sorted, View out) const
   {
-    constexpr Index ahead = 16;
+    constexpr Index ahead = 16, line = 64 / sizeof(PetscScalar);
     const Index begin = a.starts[0], count = a.starts[a.rows] - begin;
     PetscCall(sorted.ends.Allocate(out.cols));
     PetscCall(sorted.nonzeros.Allocate(count));
@@ -196,11 +196,16 @@ private:
       const SparseRow row = a.Row(i);
       for (Index k = 0; k < row.count; ++k) sorted.nonzeros[sorted.ends[row.columns[k]]++] = {i, row.values[k]};
     }
-    for (Index j = 0, k = 0; j < out.cols; ++j)
-      for (const Index end = sorted.ends[j]; k < end; ++k) {
+    for (Index j = 0, k = 0; j < out.cols; ++j) {
+      // The next column is fetched during this one, if columns have enough terms to touch most of their lines.
+      const PetscScalar *next = out.Column(std::min(j + 1, out.cols - 1)), *const last = next + out.rows;
+      const Index end = sorted.ends[j], lines = (end - k) * z_ * line < out.rows ? 0 : CeilDiv(out.rows, (end - k) * line);
+      for (PetscScalar *const y = out.Column(j); k < end; ++k) {
+        for (Index i = 0; i < lines && last - next >= line; ++i, next += line) __builtin_prefetch(next, 1, 2);
         __builtin_prefetch(Column(sorted.nonzeros[std::min(k + ahead, count - 1)].row).first);
-        AddColumn(sorted.nonzeros[k].row, sorted.nonzeros[k].value, out.Column(j));
+        AddColumn(sorted.nonzeros[k].row, sorted.nonzeros[k].value, y);
       }
+    }
     return PETSC_SUCCESS;
   }
 
