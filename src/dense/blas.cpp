@@ -38,7 +38,7 @@ bool KernelsPay(Index rows, Index columns, Index terms)
 // The same for a long matrix and a few columns, on any instruction set.
 bool NarrowKernelsPay(ConstView a, Index columns)
 {
-  return !PetscDefined(USE_COMPLEX) && a.rows >= 512 && columns >= 2 && columns <= 8 && !BlasIsThreaded();
+  return a.rows >= 512 && columns >= 2 && columns <= 8 && KernelsAllowed();
 }
 
 PetscErrorCode NarrowProduct(PetscScalar alpha, Op op_a, ConstView a, ConstView b, PetscScalar beta, View c)

@@ -1,4 +1,4 @@
-// In drawing, the lanes are columns of Ω. In the product they are columns of the block, so that a nonzero adds one whole vector.
+// In drawing, the lanes are columns of Ω. In the product they are columns of the block, so that a nonzero adds one whole cache line.
 #include "kernels/sparse_sign.hpp"
 
 #include "kernels/philox.hpp"
@@ -70,12 +70,12 @@ struct Strip {
   bool HasSquare(Index i) const { return parts == 1 && i + lanes <= Rows(); }
 };
 
-// Row i + k of the strip goes to vector k of the square.
+// Row i + k of the strip goes to line k of the square.
 HWY_INLINE void LoadSquare(const Strip<const Real> &a, Index i, Real *square)
 {
   if (!a.HasSquare(i)) {
     for (Index k = 0; k < std::min(lanes, a.Rows() - i); ++k)
-      for (Index lane = 0; lane < a.Width(); ++lane) square[k * lanes + lane] = a(i + k, lane);
+      for (Index lane = 0; lane < a.Width(); ++lane) square[k * line + lane] = a(i + k, lane);
     return;
   }
   Vector v[lanes];
@@ -85,22 +85,25 @@ HWY_INLINE void LoadSquare(const Strip<const Real> &a, Index i, Real *square)
     v[lane] = hn::LoadU(Tag(), &a(i, used));
   }
   TransposeSquare(v);
-  for (Index k = 0; k < lanes; ++k) hn::Store(v[k], Tag(), square + k * lanes);
+  for (Index k = 0; k < lanes; ++k) hn::Store(v[k], Tag(), square + k * line);
 }
 
-// sums = Ω' a, without its scale, with one vector for each row.
-HWY_NOINLINE void Scatter(MatrixView<const SignedRow> entries, const Strip<const Real> a, Real *sums)
+// sums = Ω' a without its scale, for as many columns from this one on as fill a line. Each row of the result has a line.
+HWY_NOINLINE void Scatter(MatrixView<const SignedRow> entries, ConstRealView a, Index column, Real *sums)
 {
-  HWY_ALIGN Real square[lanes * lanes] = {};
-  const Index z = entries.rows;
-  for (Index i = 0; i < a.Rows(); i += lanes) {
-    LoadSquare(a, i, square);
-    for (Index k = 0; k < std::min(lanes, a.Rows() - i); ++k) {
-      const Vector row = hn::Load(Tag(), square + k * lanes);
-#pragma GCC unroll 8
+  constexpr Index vectors = line / lanes;
+  HWY_ALIGN Real squares[lanes * line] = {};
+  const Index z = entries.rows, end_column = std::min(column + line, parts * a.cols);
+  for (Index i = 0; i < entries.cols; i += lanes) {
+    for (Index c = column; c < end_column; c += lanes) LoadSquare({a, c}, i, squares + c - column);
+    for (Index k = 0; k < std::min(lanes, entries.cols - i); ++k) {
+      Vector row[vectors];
+      for (Index v = 0; v < vectors; ++v) row[v] = hn::Load(Tag(), squares + k * line + v * lanes);
+#pragma GCC unroll 4
       for (const SignedRow *entry = entries.Column(i + k), *end = entry + z; entry < end; ++entry) {
-        Real *sum = sums + RowOf(*entry) * lanes;
-        hn::Store(hn::MulAdd(row, hn::Set(Tag(), SignOf(*entry)), hn::Load(Tag(), sum)), Tag(), sum);
+        Real *sum = sums + RowOf(*entry) * line;
+        const Vector sign = hn::Set(Tag(), SignOf(*entry));
+        for (Index v = 0; v < vectors; ++v, sum += lanes) hn::Store(hn::MulAdd(row[v], sign, hn::Load(Tag(), sum)), Tag(), sum);
       }
     }
   }
@@ -111,13 +114,13 @@ void AddSums(Real scale, const Real *sums, const Strip<Real> out)
   Index i = 0;
   for (; out.HasSquare(i); i += lanes) {
     Vector v[lanes];
-    for (Index k = 0; k < lanes; ++k) v[k] = hn::Load(Tag(), sums + (i + k) * lanes);
+    for (Index k = 0; k < lanes; ++k) v[k] = hn::Load(Tag(), sums + (i + k) * line);
     TransposeSquare(v);
     for (Index lane = 0; lane < out.Width(); ++lane)
       hn::StoreU(hn::MulAdd(v[lane], hn::Set(Tag(), scale), hn::LoadU(Tag(), &out(i, lane))), Tag(), &out(i, lane));
   }
   for (; i < out.Rows(); ++i)
-    for (Index lane = 0; lane < out.Width(); ++lane) out(i, lane) += scale * sums[i * lanes + lane];
+    for (Index lane = 0; lane < out.Width(); ++lane) out(i, lane) += scale * sums[i * line + lane];
 }
 
 } // namespace
@@ -133,18 +136,18 @@ void DrawSigns(std::uint64_t seed, Index l, Index first, MatrixView<SignedRow> e
 Index SumsBytes(Index l)
 {
   Carver carver(nullptr);
-  carver.Take<Real>(l * lanes);
+  carver.Take<Real>(l * line);
   return carver.Bytes();
 }
 
 void AddSigned(MatrixView<const SignedRow> entries, Real scale, ConstRealView a, RealView out, void *workspace)
 {
   const Index l = out.rows / parts;
-  Real *sums = Carver(workspace).Take<Real>(l * lanes);
-  for (Index column = 0; column < parts * a.cols; column += lanes) {
-    std::fill_n(sums, l * lanes, Real(0));
-    Scatter(entries, {a, column}, sums);
-    AddSums(scale, sums, {out, column});
+  Real *sums = Carver(workspace).Take<Real>(l * line);
+  for (Index column = 0; column < parts * a.cols; column += line) {
+    std::fill_n(sums, l * line, Real(0));
+    Scatter(entries, a, column, sums);
+    for (Index c = column; c < std::min(column + line, parts * a.cols); c += lanes) AddSums(scale, sums + c - column, {out, c});
   }
 }
 
