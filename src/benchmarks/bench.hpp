@@ -45,6 +45,10 @@ PetscErrorCode Orthogonalize(Mat A, Meter &meter);
 // accuracy: the true relative residual
 PetscErrorCode Ridge(Mat A, Meter &meter);
 
+// On the RBF kernel, of width -kernel_sigma, of the rows of the input. accuracy: the relative trace error, and the norm of the product
+PetscErrorCode KernelLowRank(Mat points, Meter &meter);
+PetscErrorCode KernelProduct(Mat points, Meter &meter);
+
 // The matrix that the options -rows, -columns, -nonzeros, -condition, -file and -sigma describe.
 PetscErrorCode CreateInput(Mat *A);
 // Uniform on [-1, 1], and the same on any number of ranks.

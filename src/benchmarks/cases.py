@@ -2,12 +2,14 @@
 from pathlib import Path
 from typing import Optional
 
+import kernel_cases
+import kernel_peers
 import numpy as np
 import peers
 import sketch_cases
 from harness import Harness, Result, Variant, fastest
+from peers import FASHION
 
-FASHION = "/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz"
 PAPERS_WAY = "-warm -mat_blocksrht_kernel fftw -mat_blocksrht_permute 0 -mat_blocksrht_replace 1 -mat_blocksrht_block_size"
 TUNED = "-svd_implicittranspose -bv_orthog_block chol"
 
@@ -118,17 +120,21 @@ def converged(bench: Harness, ranks: int) -> None:
 def nystrom(bench: Harness, ranks: int) -> None:
     work = "rank 200 of a stored 16384^2 kernel"
     variants = [Variant("LRA nystrom", "lra", "-lra_type nystrom -lra_rank 200", 3),
+                Variant("LRA rpcholesky", "lra", "-lra_type rpcholesky -lra_rank 200", 3),
                 Variant("SLEPc Krylov-Schur", "eps", "-eps_nev 200 -eps_ncv 400")]
-    ours, *others = bench.run(work, ranks, f"-file {FASHION} -rows 16384 -sigma 100", variants)
+    ours, pivoted, *others = bench.run(work, ranks, f"-file {FASHION} -rows 16384 -sigma 100", variants)
     if ranks == 1:
-        others.append(peers.gaussian_nystrom(work, peers.load_images(FASHION, 16384), 100, 200, 1000))
-        bench.results.append(others[-1])
+        kernel = kernel_peers.rbf_rows(peers.load_images(FASHION, 16384), 100)(np.arange(16384), False)
+        others.append(peers.gaussian_nystrom(work, kernel, 200, 1000))
+        others += kernel_peers.pivoted_cholesky(work, lambda: kernel_peers.stored_rows(kernel), 16384, 200, 1000, (250,))
+        bench.results += others[1:]
     optimum = others[0].accuracy
-    for result in (ours, *others):
+    for result in (ours, pivoted, *others):
         result.accuracy /= optimum
     bench.limit(ours, "error over the optimum", ours.accuracy, 1.03)
-    for peer, target in zip(others, (20, 6)):
+    for peer, target in zip(others, (20, 6, None)):
         bench.compare(ours, peer, "speed-up", target)
+        bench.compare(pivoted, peer, "speed-up")
 
 
 def least_squares(bench: Harness, ranks: int) -> None:
@@ -171,3 +177,4 @@ def paper_scaling(bench: Harness, ranks: int, strong_rows: list[int]) -> None:
 
 
 ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases.sparsesign, svd, converged, nystrom, least_squares, qr, ridge)}
+ALL.update(kernel_cases.ALL)

@@ -17,9 +17,19 @@
 namespace petscsketch::bench {
 namespace {
 
-const std::map<std::string, Method> methods{{"read", Read},   {"left", SketchLeft},  {"right", SketchRight}, {"vector", SketchVector},
-                                            {"lra", LowRank}, {"svd", SlepcSvd},     {"eps", SlepcEps},      {"ksp", LeastSquares},
-                                            {"gels", Gels},   {"qr", Orthogonalize}, {"ridge", Ridge}};
+const std::map<std::string, Method> methods{{"read", Read},
+                                            {"left", SketchLeft},
+                                            {"right", SketchRight},
+                                            {"vector", SketchVector},
+                                            {"lra", LowRank},
+                                            {"svd", SlepcSvd},
+                                            {"eps", SlepcEps},
+                                            {"ksp", LeastSquares},
+                                            {"gels", Gels},
+                                            {"qr", Orthogonalize},
+                                            {"ridge", Ridge},
+                                            {"kernel_lra", KernelLowRank},
+                                            {"kernel_product", KernelProduct}};
 
 // A line of the file: method|trials|options
 struct Variant {

@@ -9,6 +9,7 @@ import scipy.linalg
 from harness import Result
 
 Array = Any
+FASHION = "/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz"
 
 
 def load_images(path: str, rows: int) -> Array:
@@ -64,15 +65,8 @@ def scikit_learn(work: str, a: Array, rank: int, sizes: dict[int, int]) -> list[
     return results
 
 
-def gaussian_nystrom(work: str, points: Array, sigma: float, rank: int, size: int) -> Result:
+def gaussian_nystrom(work: str, kernel: Array, rank: int, size: int) -> Result:
     """Algorithm 3 of Tropp, Yurtsever, Udell and Cevher (2017) with the cheapest sound steps: a Gram matrix in place of the tall SVD."""
-    norms = np.sum(points ** 2, axis=1)
-    kernel = points @ (2 * points.T)
-    kernel -= norms
-    kernel -= norms[:, None]
-    kernel /= sigma ** 2
-    np.exp(kernel, out=kernel)
-
     def solve() -> tuple[Array, Array]:
         omega = np.random.default_rng(0).standard_normal((len(kernel), size))
         y = kernel @ omega

@@ -25,7 +25,7 @@ public:
   virtual PetscErrorCode EndRound(double /*fraction done*/) { return PETSC_SUCCESS; }
 
   // How many columns to propose in a round.
-  virtual Index RoundSize() const { return 384; }
+  virtual Index RoundSize() const { return 256; }
   // About the flops that one entry costs.
   virtual double EntryCost() const { return 0; }
 

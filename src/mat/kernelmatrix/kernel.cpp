@@ -8,6 +8,7 @@
 
 #include <petsc/private/matimpl.h>
 
+#include <array>
 #include <cmath>
 #include <complex>
 
@@ -149,22 +150,34 @@ PetscErrorCode CopyPoints(Mat given, const KernelFunction &function, std::shared
   return PETSC_SUCCESS;
 }
 
-// The median of each coordinate over some evenly spaced points, which outliers do not move.
+// The median of each coordinate over some evenly spaced points, which outliers do not move. The origin saves a subtraction, and
+// serves as well if it is not much further from the median than most points are.
 PetscErrorCode FindCentre(PetscLayout layout, const Points &points, Matrix &centre)
 {
   Indices indices;
   Matrix sample;
-  const Index count = std::min<Index>(layout->N, 61);
+  constexpr Index most = 61;
+  const Index count = std::min<Index>(layout->N, most);
   PetscCall(indices.Allocate(count));
   for (Index k = 0; k < count; ++k) indices[k] = PetscInt(k * layout->N / count);
   PetscCall(points.Gather(layout, indices, sample));
   PetscCall(centre.AllocateZero(1, sample.cols));
-  for (Index k = 0; k < sample.cols && count > 0; ++k) {
-    PetscScalar *column = sample.Column(k);
-    std::nth_element(column, column + count / 2, column + count,
+  if (count == 0) return PETSC_SUCCESS;
+  std::array<PetscScalar, most> values{};
+  const auto median = [&] {
+    std::nth_element(values.begin(), values.begin() + count / 2, values.begin() + count,
                      [](PetscScalar a, PetscScalar b) { return PetscRealPart(a) < PetscRealPart(b); });
-    centre(0, k) = column[count / 2];
+    return values[size_t(count / 2)];
+  };
+  for (Index k = 0; k < sample.cols; ++k) {
+    std::copy_n(sample.Column(k), count, values.begin());
+    centre(0, k) = median();
   }
+  for (Index i = 0; i < count; ++i) {
+    Add(-1, centre, sample.Rows(i, 1));
+    values[size_t(i)] = FrobeniusNorm(sample.Rows(i, 1));
+  }
+  if (FrobeniusNorm(centre) <= 2 * PetscRealPart(median())) Fill(centre, 0);
   return PETSC_SUCCESS;
 }
 

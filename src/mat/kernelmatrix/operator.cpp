@@ -97,7 +97,8 @@ private:
   PetscErrorCode AddProduct(KernelSide row_side, KernelSide column_side, bool half, ConstView x, View y)
   {
     TileWalk walk(mat(), row_side, column_side, half);
-    Matrix part, tile, mirrored;
+    Matrix part, mirrored;
+    PaddedMatrix tile;
     MirroredTerms terms;
     const auto multiply = [&](const TilePlace &at) -> PetscErrorCode {
       PetscCall(tile.Allocate(at.rows, at.columns));
@@ -132,7 +133,8 @@ private:
     const Index width = TileWalk::window_points * std::clamp<Index>(omega.Granule() / TileWalk::window_points, 1, 8);
     const Index height = strip_rows * TileWalk::window_points / width;
     TileWalk walk(mat(), Side(adjoint), Side(!adjoint), half);
-    Matrix strip, left, left_sum, mirrored;
+    PaddedMatrix strip;
+    Matrix left, left_sum, mirrored;
     MirroredTerms terms;
     Fill(y, 0);
     PetscCall(walk.ForEachWindow(width, [&](const RowWindow &window) -> PetscErrorCode {

@@ -1,6 +1,7 @@
 #include "mat/kernelmatrix/points.hpp"
 
 #include <cmath>
+#include <complex>
 
 namespace petscsketch {
 namespace {
@@ -37,9 +38,22 @@ PetscErrorCode Points::Assign(ConstView values, PetscReal unit, PetscReal step)
     else words_ = {};
   }
   PetscCall(values_.Allocate(step_ > 0 ? 0 : count_, values.cols));
-  for (Index k = 0; k < values.cols; ++k)
-    for (Index i = 0; i < values_.rows; ++i) values_(i, k) = unit * values(i, k);
+  PetscCall(norms_.Allocate(values_.rows));
+  std::fill(norms_.begin(), norms_.end(), PetscReal(0));
+  for (Index k = 0; k < values.cols; ++k) {
+    PetscScalar *column = values_.Column(k);
+    for (Index i = 0; i < values_.rows; ++i) {
+      column[i] = unit * values(i, k);
+      norms_[i] += std::norm(column[i]);
+    }
+  }
   return PETSC_SUCCESS;
+}
+
+// Large points can have an infinite norm and yet be finite.
+bool Points::AreFinite() const
+{
+  return std::all_of(norms_.begin(), norms_.end(), [](PetscReal norm) { return std::isfinite(norm); }) || AllFinite(values_);
 }
 
 void Points::Read(Index first, View rows) const

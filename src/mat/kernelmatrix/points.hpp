@@ -20,7 +20,9 @@ public:
   // 0 unless the points are on a grid.
   PetscReal step() const { return step_; }
   GridPoints grid() const { return grid_; }
-  bool AreFinite() const { return AllFinite(values_); }
+  // The squared norms of points that are not on a grid.
+  const PetscReal *norms() const { return norms_.data(); }
+  bool AreFinite() const;
 
   // The points from first on, one to a row.
   void Read(Index first, View rows) const;
@@ -32,6 +34,7 @@ public:
 private:
   Index count_ = 0;
   Matrix values_;
+  Array<PetscReal> norms_;
   PetscReal step_ = 0;
   Array<std::int32_t> words_;
   GridPoints grid_;

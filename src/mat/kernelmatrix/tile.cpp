@@ -9,19 +9,41 @@
 
 namespace petscsketch {
 
-PetscErrorCode TileEvaluator::Centred::Assign(ConstView points, ConstView centre)
+PetscErrorCode TileEvaluator::CentreRows()
 {
-  PetscCall(offsets.Allocate(points.rows, points.cols));
-  PetscCall(norms.Allocate(points.rows));
-  std::fill(norms.begin(), norms.end(), PetscReal(0));
-  for (Index k = 0; k < points.cols; ++k) {
-    const PetscScalar middle = centre(0, k), *from = points.Column(k);
-    PetscScalar *to = offsets.Column(k);
-    PetscReal *sums = norms.data();
-    for (Index i = 0; i < points.rows; ++i) {
+  if (rows_.step() == 0 && MaxAbs(kernel_.centre) == 0) {
+    x_offsets_ = x_;
+    x_norms_ = rows_.norms() + first_row_;
+    return PETSC_SUCCESS;
+  }
+  PetscCall(offsets_storage_.Allocate(x_.rows, x_.cols));
+  PetscCall(norms_storage_.Allocate(x_.rows));
+  x_offsets_ = offsets_storage_;
+  PetscReal *norms = norms_storage_.data();
+  x_norms_ = norms;
+  std::fill_n(norms, x_.rows, PetscReal(0));
+  for (Index k = 0; k < x_.cols; ++k) {
+    const PetscScalar middle = kernel_.centre(0, k), *from = x_.Column(k);
+    PetscScalar *to = offsets_storage_.Column(k);
+    for (Index i = 0; i < x_.rows; ++i) {
       to[i] = from[i] - middle;
-      sums[i] += std::norm(to[i]);
+      norms[i] += std::norm(to[i]);
     }
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode TileEvaluator::CentreColumns()
+{
+  PetscCall(y_offsets_.Allocate(y_.rows, y_.cols));
+  PetscCall(y_norms_.Allocate(y_.cols));
+  for (Index j = 0; j < y_.cols; ++j) {
+    PetscReal norm = 0;
+    for (Index k = 0; k < y_.rows; ++k) {
+      y_offsets_(k, j) = PetscConj(y_(k, j) - kernel_.centre(0, k));
+      norm += std::norm(y_offsets_(k, j));
+    }
+    y_norms_[j] = norm;
   }
   return PETSC_SUCCESS;
 }
@@ -38,7 +60,7 @@ PetscErrorCode TileEvaluator::SetColumns(ConstView points)
   if (y_on_grid_.step() > 0) return PETSC_SUCCESS;
   PetscCall(y_.Allocate(points.cols, points.rows));
   CopyTransposed(points, y_);
-  return UsesProducts() ? y_centred_.Assign(points, kernel_.centre) : PetscErrorCode(PETSC_SUCCESS);
+  return UsesProducts() ? CentreColumns() : PetscErrorCode(PETSC_SUCCESS);
 }
 
 PetscErrorCode TileEvaluator::SetRows(Index first, Index count)
@@ -46,7 +68,7 @@ PetscErrorCode TileEvaluator::SetRows(Index first, Index count)
   if (first == first_row_ && count == x_.rows) return PETSC_SUCCESS;
   first_row_ = first;
   PetscCall(rows_.Borrow(first, count, x_storage_, x_));
-  if (UsesProducts()) return x_centred_.Assign(x_, kernel_.centre);
+  if (UsesProducts()) return CentreRows();
   if (!kernel_.user) return PETSC_SUCCESS;
   PetscCall(x_transposed_.Allocate(x_.cols, count));
   CopyTransposed(x_, x_transposed_);
@@ -58,11 +80,11 @@ PetscErrorCode TileEvaluator::Distances(Index first_column, View tile, RealView 
 {
   PointPairs pairs{AsReal(x_), AsReal(y_.Columns(first_column, tile.cols))};
   if (UsesProducts()) {
-    PetscCall(Gemm(-2, Op::None, x_centred_.offsets, Op::Adjoint, y_centred_.offsets.Rows(first_column, tile.cols), 0, tile));
+    PetscCall(Gemm(-2, Op::None, x_offsets_, Op::None, y_offsets_.Columns(first_column, tile.cols), 0, tile));
     for (Index j = 0; j < tile.cols && PetscDefined(USE_COMPLEX); ++j)
       for (Index i = 0; i < tile.rows; ++i) squares(i, j) = PetscRealPart(tile(i, j));
-    pairs.x_norms = x_centred_.norms.data();
-    pairs.y_norms = y_centred_.norms.data() + first_column;
+    pairs.x_norms = x_norms_;
+    pairs.y_norms = y_norms_.data() + first_column;
   }
   PetscCall(work_.Allocate(DistanceWork(x_.cols)));
   SquaredDistances(pairs, squares, work_.data());

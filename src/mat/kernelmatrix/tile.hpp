@@ -19,6 +19,21 @@ struct KernelFunction {
   Matrix centre;
 };
 
+// A work matrix whose columns are an odd number of cache lines apart, so that those of a row do not compete for the same cache sets.
+class PaddedMatrix : public View {
+public:
+  PetscErrorCode Allocate(Index m, Index n)
+  {
+    constexpr Index line = 64 / sizeof(PetscScalar);
+    PetscCall(storage_.Allocate((CeilDiv(m, line) | 1) * line, n));
+    static_cast<View &>(*this) = storage_.Rows(0, m);
+    return PETSC_SUCCESS;
+  }
+
+private:
+  Matrix storage_;
+};
+
 // Evaluates k(x_i, y_j) for the given row points x and changing column points y.
 class TileEvaluator {
 public:
@@ -35,15 +50,9 @@ public:
   PetscErrorCode CheckUser(MPI_Comm comm, PetscErrorCode monitor = PETSC_SUCCESS) const;
 
 private:
-  // Points less the centre, one to a row, and their squared norms.
-  struct Centred {
-    Matrix offsets;
-    Array<PetscReal> norms;
-
-    PetscErrorCode Assign(ConstView points, ConstView centre);
-  };
-
   bool UsesProducts() const;
+  PetscErrorCode CentreRows();
+  PetscErrorCode CentreColumns();
   PetscErrorCode SetRows(Index first, Index count);
   PetscErrorCode Distances(Index first_column, View tile, RealView squares);
   PetscErrorCode EvaluateRadialTile(Index first_row, Index first_column, View tile);
@@ -58,7 +67,13 @@ private:
   // The columns: on the grid of the rows, or else one point to a column.
   Points y_on_grid_;
   Matrix y_;
-  Centred x_centred_, y_centred_;
+  // For products: x_ and the conjugate of y_, less the centre, and their squared norms.
+  ConstView x_offsets_;
+  const PetscReal *x_norms_ = nullptr;
+  Matrix y_offsets_;
+  Array<PetscReal> y_norms_;
+  PaddedMatrix offsets_storage_;
+  Array<PetscReal> norms_storage_;
   Array<PetscReal> work_, squares_;
   PetscErrorCode failure_ = PETSC_SUCCESS;
 };
