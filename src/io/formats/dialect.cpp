@@ -101,10 +101,10 @@ std::optional<Dialect> FindPlainDialect(const Sample &sample)
 
 } // namespace
 
-Fields FieldsOf(std::string_view line, char separator)
+Fields FieldsOf(std::string_view line, char separator, Quoting quoting)
 {
   Fields fields;
-  Split(line, separator, fields);
+  Split(line, separator, fields, quoting);
   return fields;
 }
 
@@ -120,12 +120,12 @@ bool IsEmptyRow(std::string_view line)
   return line.find_first_not_of(" \t,;\"") == std::string_view::npos;
 }
 
-std::string_view RowText(std::string_view line, char separator, size_t fields)
+std::string_view RowText(std::string_view line, const Dialect &dialect, size_t fields)
 {
   const std::string_view cut = WithoutComment(line);
   if (cut.size() == line.size() || IsEmptyRow(cut)) return cut;
   Fields found;
-  return Split(cut, separator, found) < fields || EndsInQuotes(cut, separator) ? line : cut;
+  return Split(cut, dialect.separator, found, dialect.quoting) < fields || EndsInQuotes(cut, dialect.separator) ? line : cut;
 }
 
 Sample JoinQuoted(const Sample &sample, char separator)
@@ -148,7 +148,7 @@ void FindNames(const Sample &headers, Dialect &dialect)
   bool from_sentence = false;
   for (const SampleLine &header : headers) {
     const size_t named_fields = dialect.fields - (dialect.row_names ? 1 : 0);
-    const Fields fields = FieldsOf(RowText(header.text, dialect.separator, named_fields), dialect.separator);
+    const Fields fields = FieldsOf(RowText(header.text, dialect, named_fields), dialect.separator, Quoting::FieldStart);
     if (fields.size() < named_fields || fields.size() > dialect.fields) continue;
     const bool sentence = dialect.separator != ' ' && header.text.find(std::string{dialect.separator, ' '}) != std::string::npos;
     if (dialect.names.empty() || header.number > previous + 1 || (from_sentence && !sentence)) {

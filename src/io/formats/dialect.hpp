@@ -11,6 +11,7 @@ using Fields = std::vector<std::string_view>;
 
 struct Dialect {
   char separator = ' ';
+  Quoting quoting = Quoting::Anywhere;
   Index first_line = 0;           // all lines above it are titles, headers or comments
   size_t fields = 0;              // in each row, with its name
   size_t optional_fields = 0;     // how many of the last a row may leave off
@@ -27,7 +28,7 @@ Dialect FindDialect(Bytes &bytes);
 bool IsEmptyRow(std::string_view line);
 
 // The line without its comment, unless the # is needed as part of a cell, such as Apt #5, to give the row all its fields.
-std::string_view RowText(std::string_view line, char separator, size_t fields);
+std::string_view RowText(std::string_view line, const Dialect &dialect, size_t fields);
 
 // The rest is for finding the dialect.
 
@@ -42,7 +43,7 @@ struct SampleLine {
 // The first lines of a file that are neither empty nor comments.
 using Sample = std::vector<SampleLine>;
 
-Fields FieldsOf(std::string_view line, char separator);
+Fields FieldsOf(std::string_view line, char separator, Quoting quoting = Quoting::Anywhere);
 // Whether the fields from the first on are 0, 1, 2, ...
 bool CountsUp(const Fields &fields, size_t first);
 // With each quoted field that runs over several lines on one.

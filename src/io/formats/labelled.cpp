@@ -23,7 +23,8 @@ Shape CommonestShape(const Sample &sample, char separator)
   std::map<size_t, Shape> shapes;
   Fields fields;
   for (const SampleLine &line : JoinQuoted(sample, separator)) {
-    const size_t width = Split(line.text.find(" # ") == npos ? line.text : WithoutComment(line.text), separator, fields);
+    const size_t width =
+        Split(line.text.find(" # ") == npos ? line.text : WithoutComment(line.text), separator, fields, Quoting::FieldStart);
     if (width == 1 && separator != ' ') continue;
     const auto numbers = std::count_if(fields.begin(), fields.end(), [](std::string_view field) { return ParseCell(field).has_value(); });
     Shape &shape = shapes[width];
@@ -41,6 +42,7 @@ Shape CommonestShape(const Sample &sample, char separator)
 Dialect FindShape(const Sample &sample)
 {
   Dialect best;
+  best.quoting = Quoting::FieldStart;
   Index most_numbers = 0;
   for (const char separator : separators) {
     const Shape shape = CommonestShape(sample, separator);
@@ -83,7 +85,7 @@ public:
   {
     for (const SampleLine &line : sample_) {
       Row row{line.number, {}, false};
-      const size_t width = Split(RowText(line.text, shape.separator, shape.fields), shape.separator, row.cells);
+      const size_t width = Split(RowText(line.text, shape, shape.fields), shape.separator, row.cells, shape.quoting);
       row.fits = row.cells.size() <= shape.fields && width >= shape.fields;
       if (row.fits) row.cells.resize(shape.fields);
       for (size_t k = 0; row.fits && k < shape.fields; ++k) columns_[k].Add(KindOf(row.cells[k]));
@@ -97,8 +99,10 @@ public:
     size_t first = 0;
     for (; first < rows_.size(); ++first) {
       const Row &row = rows_[first];
-      if (IsHeader(first, headers)) headers.push_back(sample_[first]);
-      else if (!IsTitle(row, !headers.empty())) break;
+      if (IsHeader(first, headers)) {
+        if (CountsOf(row).numbers > 0) headers.clear();
+        headers.push_back(sample_[first]);
+      } else if (!IsTitle(row, !headers.empty())) break;
     }
     if (first == rows_.size()) Refuse("it has no row of numbers");
     dialect_.first_line = rows_[first].line;
@@ -187,6 +191,15 @@ private:
     return false;
   }
 
+  // Such a line is a header even under another, which then names groups of columns.
+  bool HasOnlyRowOfYears(size_t index) const
+  {
+    const Row &row = rows_[index];
+    const Sequence numbers = SequenceOf(row, row);
+    const bool labelled = !columns_[0].HoldsNumbers() && numbers.values.size() > 1;
+    return labelled && numbers.IsYears() && ShareBelow(index, [&](const Row &below) { return SequenceOf(below, row).IsYears(); }) == 0;
+  }
+
   // A line of words right under a header is a damaged row, unless it has several different words, or units in brackets, or no label.
   bool MayFollowHeader(const Row &row) const
   {
@@ -207,7 +220,7 @@ private:
     if (!row.fits) return false;
     const CellCounts counts = CountsOf(row);
     const bool follows_header = !above.empty() && !IsSentence(above.back());
-    if (counts.numbers > 0) return !follows_header && NumbersAreNames(index);
+    if (counts.numbers > 0) return follows_header ? counts.text == 0 && HasOnlyRowOfYears(index) : NumbersAreNames(index);
     if (counts.text <= counts.faulty) return false;
     return !follows_header || above.back().number + 1 < row.line || MayFollowHeader(row);
   }
@@ -217,7 +230,7 @@ private:
   {
     const std::string mark{dialect_.separator, ' '};
     return (line.text.find(mark) != npos && sample_.back().text.find(mark) == npos) ||
-           (dialect_.fields > 1 && FieldsOf(line.text, dialect_.separator).size() == 1);
+           (dialect_.fields > 1 && FieldsOf(line.text, dialect_.separator, dialect_.quoting).size() == 1);
   }
 
   bool IsTitle(const Row &row, bool under_header) const

@@ -66,7 +66,7 @@ public:
   {
     while (lines_.Next(text_)) {
       line_ = lines_.number();
-      if (line_ >= dialect_.first_line) text_ = RowText(text_, dialect_.separator, LeastFields());
+      if (line_ >= dialect_.first_line) text_ = RowText(text_, dialect_, LeastFields());
       if (line_ < dialect_.first_line || IsEmptyRow(text_)) {
         skipped.Add(line_);
         continue;
@@ -80,7 +80,7 @@ public:
   // One for each field of the dialect.
   const Fields &Cells()
   {
-    if (Split(text_, dialect_.separator, cells_) < LeastFields() || cells_.size() > dialect_.fields)
+    if (Split(text_, dialect_.separator, cells_, dialect_.quoting) < LeastFields() || cells_.size() > dialect_.fields)
       Refuse("the number of fields is ", cells_.size(), ", but ", dialect_.fields,
              " in other rows; if the line is no row, start it with #");
     cells_.resize(dialect_.fields);

@@ -24,19 +24,17 @@ bool IsSpreadsheetError(std::string_view text)
   return std::any_of(errors.begin(), errors.end(), [&](const char *error) { return StartsWith(text, error); });
 }
 
-// Where the field that starts here ends, or npos if its quotes stay open. A separator between quotes is part of the field. Only a
-// quote at its start opens them, unlike that in 5" disk.
-size_t FieldEnd(std::string_view line, size_t start, char separator)
+// Where the field that starts here ends, or npos if its quotes stay open.
+size_t FieldEnd(std::string_view line, size_t start, char separator, Quoting quoting)
 {
-  const auto separates = [separator](char c) { return c == separator || (separator == ' ' && c == '\t'); };
-  size_t k = start;
-  while (k < line.size() && IsBlank(line[k]) && !separates(line[k])) ++k;
-  while (k < line.size() && line[k] == '"') {
-    k = line.find('"', k + 1);
-    if (k++ == npos) return npos;
+  bool quoted = false, may_open = true;
+  for (size_t k = start; k < line.size(); ++k) {
+    if (line[k] == '"') quoted = !quoted && may_open;
+    else if (quoted) continue;
+    else if (line[k] == separator || (separator == ' ' && line[k] == '\t')) return k;
+    else if (quoting == Quoting::FieldStart && !IsBlank(line[k])) may_open = false;
   }
-  while (k < line.size() && !separates(line[k])) ++k;
-  return k;
+  return quoted ? npos : line.size();
 }
 
 void AppendUtf8(unsigned code, std::string &text)
@@ -190,11 +188,11 @@ std::string_view WithoutComment(std::string_view line)
   return line;
 }
 
-size_t Split(std::string_view line, char separator, std::vector<std::string_view> &fields)
+size_t Split(std::string_view line, char separator, std::vector<std::string_view> &fields, Quoting quoting)
 {
   fields.clear();
   for (size_t start = 0, end = 0; start < line.size(); start = end + 1) {
-    end = std::min(FieldEnd(line, start, separator), line.size());
+    end = std::min(FieldEnd(line, start, separator, quoting), line.size());
     if (separator == ' ' && end == start) continue;
     std::string_view field = Trim(line.substr(start, end - start));
     if (field.size() >= 2 && field.front() == '"' && field.back() == '"') field = Trim(field.substr(1, field.size() - 2));
@@ -209,7 +207,7 @@ bool EndsInQuotes(std::string_view line, char separator)
 {
   if (line.find('"') == npos) return false;
   for (size_t start = 0; start < line.size(); ++start)
-    if ((start = FieldEnd(line, start, separator)) == npos) return true;
+    if ((start = FieldEnd(line, start, separator, Quoting::FieldStart)) == npos) return true;
   return false;
 }
 

@@ -68,10 +68,13 @@ size_t MultibyteLength(std::string_view text);
 // a blank. A spreadsheet's error, such as #N/A, is a value and starts no comment.
 std::string_view WithoutComment(std::string_view line);
 
+// Where a double quote starts a stretch in which separators do not count. Cells of text need the second, for such as 5" disk.
+enum class Quoting { Anywhere, FieldStart };
+
 // Splits into trimmed fields without their double quotes, and drops the empty ones at the end. A space stands for any run of blanks.
 // Returns the number of fields with those.
-size_t Split(std::string_view line, char separator, std::vector<std::string_view> &fields);
-// Whether the line ends within a quoted field, which then goes on in the next line.
+size_t Split(std::string_view line, char separator, std::vector<std::string_view> &fields, Quoting quoting = Quoting::Anywhere);
+// Whether the line ends within a field that starts with a quote, which then goes on in the next line.
 bool EndsInQuotes(std::string_view line, char separator);
 
 // A decimal number, with an exponent in C's or Fortran's form. It may be NaN or Inf.
