@@ -118,7 +118,8 @@ TEST(Table, TextIsLeftOutAndTheHeaderGivesTheNames)
 
 TEST(Table, NumbersInTheFirstLineAreNamesOnlyIfTheyAreUnlikeTheRows)
 {
-  for (const char *header : {"country,2019,2020\n", ",7,3\n", "dose,10,20\n", "country,area,2020\n", ",GDP,GDP\ncountry,2019,2020\n", ""})
+  for (const char *header :
+       {"country,2019,2020\n", ",7,3\n", "dose,10,20\n", "country,area,2020\n", "region,GDP,GDP\ncountry,2019,2020\n", ""})
     EXPECT_EQ(Parse(header + std::string("Chad,1.5,2.5\nPeru,4.5,0.5\n")), (Rows{{1.5, 2.5}, {4.5, 0.5}})) << header;
   EXPECT_EQ(Parse("id,2019,2020\n1,5,6\n2,8,7\n"), (Rows{{1, 5, 6}, {2, 8, 7}}));
   EXPECT_EQ(Parse("nm,0.5,1.0,1.5\na,3,1,2\n"), (Rows{{3, 1, 2}}));
