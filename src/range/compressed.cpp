@@ -8,10 +8,21 @@
 namespace petscsketch {
 namespace {
 
-// With s rows, the leading vectors of Ω A leave an error of about 1 + rank / (2 s) times the least possible, on smooth spectra.
-Index CompressedSize(Index rank)
+// The vectors that are iterated on a compressed matrix, to find l of them.
+Index IteratedWidth(Index l)
 {
-  return std::max<Index>(2048, 72 * rank);
+  return l + 2 * l / 5;
+}
+
+// Costs are counted in the flops of a product with a block. A fast sketch of an entry takes as long as this many.
+constexpr double sketch_cost = 64;
+// What a compression costs whatever its size, in sketches, matrices and small factorizations to set up.
+constexpr double compression_overhead = 1.5e8;
+
+// TripletsFromBasis() on an m x n matrix: 2 its + 1 products, and its + 1 factorizations of a tall block.
+double TripletsCost(double m, double n, Index l, Index its)
+{
+  return double(2 * its + 1) * 2 * m * n * double(l) + double(its + 1) * 6 * (m + n) * PetscSqr(double(l));
 }
 
 // The leading l right singular vectors of a small matrix B, or with adjoint its left ones. Either are in factors.v.
@@ -21,8 +32,8 @@ PetscErrorCode LeadingVectors(Mat B, bool adjoint, SketchSource &source, Index l
   Matrix basis;
   PetscCall(CreateOperator(B, op));
   const TallOperator tall(*op, adjoint);
-  PetscCall(SketchBasis(tall, source, std::min<Index>({l + 2 * l / 5, tall.Long()->N, tall.Short()->N}), corange_role, basis));
-  PetscCall(TripletsFromBasis(tall, l, {}, basis, factors));
+  PetscCall(SketchBasis(tall, source, std::min<Index>({IteratedWidth(l), tall.Long()->N, tall.Short()->N}), corange_role, basis));
+  PetscCall(TripletsFromBasis(tall, tall.comm(), l, {}, basis, factors));
   if (adjoint) std::swap(factors.u, factors.v);
   return PETSC_SUCCESS;
 }
@@ -61,9 +72,22 @@ PetscErrorCode BasisFromGram(PetscLayout layout, ConstView rows, SketchSource &s
 
 } // namespace
 
+// With s rows, the leading vectors of Ω A leave an error of about 1 + rank / (2 s) times the least possible, on smooth spectra.
+Index CompressedSize(const TallOperator &A, Index rank)
+{
+  return std::min<Index>(std::max<Index>(2048, 72 * rank), A.Long()->N);
+}
+
+// Both plans sketch A once. They break even where the long side is little more than the compressed size; the compression then loses
+// little, and both make the same iterations.
 bool CompressionPays(const TallOperator &A, Index rank)
 {
-  return A.base().IsStoredDense() && A.Long()->N >= std::max<Index>(8192, 256 * rank);
+  const double m = double(A.Long()->N), n = double(A.Short()->N), size = double(CompressedSize(A, rank));
+  const Index l = CompressedWidth(rank);
+  if (!A.base().IsStoredDense() || l >= A.Short()->N || size >= m) return false;
+  const double direct = TripletsCost(m, n, std::min<Index>(DirectWidth(rank), A.Short()->N), default_power_its);
+  const double small = sketch_cost * size * n + TripletsCost(size, n, std::min<Index>(IteratedWidth(l), A.Short()->N), default_power_its);
+  return compression_overhead + small + TripletsCost(m, n, l, 0) < direct;
 }
 
 // Further vectors are nearly free while the product with A waits for memory. Beyond that, further rows of Ω gain more for their cost.
@@ -85,8 +109,13 @@ bool SurvivesSquaring(PetscReal value, PetscReal largest)
 
 PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index rank, Index l, Matrix &basis)
 {
-  const Index size = CompressedSize(rank);
-  if (!CompressionPays(A, rank) || size <= l || l >= A.Short()->N) return SketchBasis(A, source, l, range_role, basis);
+  return CompressionPays(A, rank) ? CompressedBasis(A, source, rank, l, basis) : SketchBasis(A, source, l, range_role, basis);
+}
+
+PetscErrorCode CompressedBasis(const TallOperator &A, SketchSource &source, Index rank, Index l, Matrix &basis)
+{
+  const Index size = CompressedSize(A, rank);
+  if (size <= l || l >= A.Short()->N) return SketchBasis(A, source, l, range_role, basis);
   const bool by_rows = GramPays(A, l);
   Matrix entries;
   MatHandle compressed;

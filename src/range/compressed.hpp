@@ -5,11 +5,16 @@
 
 namespace petscsketch {
 
-// An orthonormal basis of l vectors near the leading rank singular vectors on the short side, from one sketch of the operator.
-// That sketch has only l rows unless CompressionPays().
-PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index rank, Index l, Matrix &basis);
+// An orthonormal basis of l vectors near the leading rank singular vectors on the short side, from one sketch of the operator with
+// CompressedSize() rows.
+PetscErrorCode CompressedBasis(const TallOperator &A, SketchSource &source, Index rank, Index l, Matrix &basis);
+Index CompressedSize(const TallOperator &A, Index rank);
 
+// Whether that basis and one product with A are estimated to cost less than the default power iterations on A.
 bool CompressionPays(const TallOperator &A, Index rank);
+
+// CompressedBasis() if it pays, and else SketchBasis().
+PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index rank, Index l, Matrix &basis);
 
 // The l that is enough after a compression.
 Index CompressedWidth(Index rank);

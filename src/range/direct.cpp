@@ -6,23 +6,55 @@
 namespace petscsketch {
 namespace {
 
+// A tall operator whose columns, before any transposition, are measured by B. The adjoint of the matrix is then A^H B.
+class MeasuredOperator {
+public:
+  MeasuredOperator(const TallOperator &A, const InnerProduct &inner) : A_(A), inner_(inner), euclidean_(A.comm()) {}
+
+  PetscLayout Long() const { return A_.Long(); }
+  PetscLayout Short() const { return A_.Short(); }
+  const InnerProduct &LongInner() const { return A_.adjoint() ? euclidean_ : inner_; }
+  const InnerProduct &ShortInner() const { return A_.adjoint() ? inner_ : euclidean_; }
+
+  PetscErrorCode Forward(ConstView x, View y) const
+  {
+    Matrix storage;
+    ConstView image;
+    PetscCall(ShortInner().Image(x, storage, image));
+    return A_.Forward(image, y);
+  }
+
+  PetscErrorCode Backward(ConstView y, View x) const
+  {
+    Matrix storage;
+    ConstView image;
+    PetscCall(LongInner().Image(y, storage, image));
+    return A_.Backward(image, x);
+  }
+
+private:
+  const TallOperator &A_;
+  const InnerProduct &inner_;
+  InnerProduct euclidean_;
+};
+
 // Each product is orthonormalized, or directions below sqrt(eps) would be lost. Leaves image = A basis.
-PetscErrorCode PowerIterations(const TallOperator &A, Index its, Matrix &basis, Matrix &image)
+PetscErrorCode PowerIterations(const MeasuredOperator &A, Index its, Matrix &basis, Matrix &image)
 {
   Matrix r;
   PetscCall(image.Allocate(A.Long()->n, basis.cols));
   PetscCall(A.Forward(basis, image));
   for (Index it = 0; it < its; ++it) {
-    PetscCall(TallQR(A.comm(), image, r));
+    PetscCall(TallQR(A.LongInner(), image, r));
     PetscCall(A.Backward(image, basis));
-    PetscCall(TallQR(A.comm(), basis, r));
+    PetscCall(TallQR(A.ShortInner(), basis, r));
     PetscCall(A.Forward(basis, image));
   }
   return PETSC_SUCCESS;
 }
 
 // The same, keeping every block.
-PetscErrorCode KrylovIterations(const TallOperator &A, Index its, Matrix &basis, Matrix &image)
+PetscErrorCode KrylovIterations(const MeasuredOperator &A, Index its, Matrix &basis, Matrix &image)
 {
   const Index l = basis.cols, size = std::min<Index>((its + 1) * l, A.Short()->N);
   Matrix all, block, r;
@@ -33,9 +65,9 @@ PetscErrorCode KrylovIterations(const TallOperator &A, Index its, Matrix &basis,
   for (Index known = l; known < size; known += l) {
     const Index added = std::min(l, size - known);
     PetscCall(block.Assign(image.Columns(known - l, added)));
-    PetscCall(TallQR(A.comm(), block, r));
+    PetscCall(TallQR(A.LongInner(), block, r));
     PetscCall(A.Backward(block, all.Columns(known, added)));
-    PetscCall(ExtendBasis(A.comm(), all.Columns(0, known + added), known, r));
+    PetscCall(ExtendBasis(A.ShortInner(), all.Columns(0, known + added), known, r));
     PetscCall(A.Forward(all.Columns(known, added), image.Columns(known, added)));
   }
   basis = std::move(all);
@@ -67,11 +99,13 @@ PetscErrorCode SketchBasis(const TallOperator &A, SketchSource &source, Index l,
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode TripletsFromBasis(const TallOperator &A, Index rank, PowerSteps steps, Matrix &basis, Factors &factors)
+PetscErrorCode TripletsFromBasis(const TallOperator &A, const InnerProduct &inner, Index rank, PowerSteps steps, Matrix &basis,
+                                 Factors &factors)
 {
+  const MeasuredOperator measured(A, inner);
   Matrix image, small;
-  PetscCall((steps.krylov ? KrylovIterations : PowerIterations)(A, steps.count, basis, image));
-  PetscCall(TruncatedSvd(A.comm(), image, rank, factors, small));
+  PetscCall((steps.krylov ? KrylovIterations : PowerIterations)(measured, steps.count, basis, image));
+  PetscCall(TruncatedSvd(measured.LongInner(), image, rank, factors, small));
   PetscCall(Rotate(basis, small, rank, factors.v));
   if (A.adjoint()) std::swap(factors.u, factors.v);
   return PETSC_SUCCESS;

@@ -10,6 +10,12 @@ namespace petscsketch {
 
 constexpr Index default_power_its = 2;
 
+// The l that is enough with those iterations.
+constexpr Index DirectWidth(Index rank)
+{
+  return std::max(2 * rank, rank + 32);
+}
+
 // x = A.Backward(Ω^T) for a new sketch with l rows
 PetscErrorCode SketchLongSide(const TallOperator &A, SketchSource &source, Index l, unsigned role, Matrix &x);
 
@@ -22,7 +28,9 @@ struct PowerSteps {
   bool krylov = false;
 };
 
-// The leading rank triplets of A restricted to the basis, which the steps improve first.
-PetscErrorCode TripletsFromBasis(const TallOperator &A, Index rank, PowerSteps steps, Matrix &basis, Factors &factors);
+// The leading rank triplets of A restricted to the basis, which the steps improve first. inner measures the columns of the matrix
+// behind A. The basis is orthonormal in it if it lies on their side, and so is factors.u.
+PetscErrorCode TripletsFromBasis(const TallOperator &A, const InnerProduct &inner, Index rank, PowerSteps steps, Matrix &basis,
+                                 Factors &factors);
 
 } // namespace petscsketch

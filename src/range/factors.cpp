@@ -4,9 +4,9 @@
 
 namespace petscsketch {
 
-PetscErrorCode TruncatedSvd(MPI_Comm comm, Matrix &a, Index rank, Factors &factors, Matrix &v)
+PetscErrorCode TruncatedSvd(const InnerProduct &inner, Matrix &a, Index rank, Factors &factors, Matrix &v)
 {
-  PetscCall(TallSvd(comm, a, rank, factors.s, v));
+  PetscCall(TallSvd(inner, a, rank, factors.s, v));
   a.KeepColumns(rank);
   factors.u = std::move(a);
   return factors.s.Allocate(rank);

@@ -1,7 +1,7 @@
 // A low-rank approximation in factored form.
 #pragma once
 
-#include "dense/matrix.hpp"
+#include "dense/inner_product.hpp"
 
 namespace petscsketch {
 
@@ -20,6 +20,6 @@ struct Factors {
 };
 
 // The leading rank triplets of the tall block a, whose storage goes to factors.u. The small v is replicated.
-PetscErrorCode TruncatedSvd(MPI_Comm comm, Matrix &a, Index rank, Factors &factors, Matrix &v);
+PetscErrorCode TruncatedSvd(const InnerProduct &inner, Matrix &a, Index rank, Factors &factors, Matrix &v);
 
 } // namespace petscsketch

@@ -266,3 +266,116 @@ TEST(Grid, EqualsTheRowLayout)
     }
 }
 #endif
+
+// It uses nothing that the first release lacks.
+TEST(Options, IterationsActForEachTypeThatCanReadTheMatrixAgain)
+{
+  const std::vector<double> values = Spectrum("flat", 100);
+  const MatHandle tall = Distribute(MatrixFor(LRARSVD, 8200, 100, values));
+  const auto miss = [&](const std::string &type, const std::string &options, Mat A) {
+    return std::abs(values[4] - Solve(type, "-lra_rank 5 " + options, A).s[4]);
+  };
+  EXPECT_LE(miss(LRARSVD, "-lra_block_krylov", tall), miss(LRARSVD, "", tall) / 10);
+  for (const std::string type : {LRANYSTROM, LRASINGLEVIEW}) {
+    const MatHandle A = Distribute(MatrixFor(type, 120, 100, values), Layout::Uneven);
+    const std::string its = "-lra_sketch_size 10 -lra_power_its ";
+    EXPECT_LE(miss(type, its + "8", A), miss(type, its + "0", A) / 2) << type;
+    EXPECT_LE(miss(type, its + "8 -lra_block_krylov", A), miss(type, its + "8", A) / 10) << type;
+  }
+}
+
+TEST(Options, ASettingThatCannotActIsRefused)
+{
+  const MatHandle A = Distribute(Identity(30, 30));
+  const auto set_up = [&](const char *type, const char *options) {
+    const LraHandle lra = CreateLra(type, options);
+    OK(LRASetOperator(lra, A));
+    return LRASetUp(lra);
+  };
+  for (const char *type : {LRAINCREMENTAL, LRARPCHOLESKY})
+    for (const char *options : {"-lra_power_its 1", "-lra_block_krylov"}) EXPECT_ERROR(set_up(type, options), "makes no iterations");
+  for (const char *type : {LRAINCREMENTAL, LRARPCHOLESKY, LRANYSTROM, LRASINGLEVIEW})
+    EXPECT_ERROR(set_up(type, "-lra_plan direct"), "has no plan direct");
+  EXPECT_ERROR(set_up(LRARSVD, "-lra_rank 31"), "Rank 31 exceeds");
+
+  // A stream warns, and goes on.
+  const LraHandle lra = CreateLra(LRANYSTROM, "-lra_power_its 1");
+  testing::internal::CaptureStderr();
+  for (int update = 0; update < 2; ++update) OK(LRAUpdate(lra, 1, 1, A));
+  const std::string warning = testing::internal::GetCapturedStderr();
+  EXPECT_EQ(std::count(warning.begin(), warning.end(), '\n'), Rank() == 0) << warning;
+  EXPECT_NEAR(Solve(lra).s[0], 2, 100 * eps);
+}
+
+TEST(Options, EitherPlanCanBeForcedAndTheViewerShowsIt)
+{
+  const std::vector<double> values = Spectrum("polynomial", 70);
+  for (const auto &[m, storage] : {std::pair{90, Storage::Shell}, {2200, Storage::Aij}}) {
+    const Dense a = MatrixFor(LRARSVD, m, 70, values);
+    for (const LRAPlan plan : {LRA_PLAN_DIRECT, LRA_PLAN_COMPRESSED}) {
+      const LraHandle lra = CreateLra(LRARSVD, std::string("-lra_rank 5 -lra_plan ") + LRAPlans[plan]);
+      OK(LRASetOperator(lra, Distribute(a, Layout::Uneven, storage)));
+      EXPECT_LE(RelativeError(Solve(lra).Product(), a), 1.01 * LeastError(values, 5));
+      const std::string text = Printed([&](PetscViewer viewer) { return LRAView(lra, viewer); });
+      EXPECT_NE(text.find(std::string("plan: ") + LRAPlans[plan]), std::string::npos) << text;
+      EXPECT_NE(text.find(plan == LRA_PLAN_DIRECT ? "passes over the matrix: 6" : "passes over the matrix: 2"), std::string::npos) << text;
+    }
+  }
+}
+
+// It uses nothing that the first release lacks.
+TEST(Interface, AChangeThatPetscDoesNotPassOnGivesNoStaleError)
+{
+  const Dense a = Planted(60, 40, {3, 2, 1}, 1);
+  for (const char *options : {"-lra_rank 3", "-lra_tol 0.01"}) {
+    const LraHandle lra = CreateLra(LRARSVD, options);
+    PetscReal error = 0;
+    const MatHandle part = Distribute(a, Layout::Even, Storage::Aij), dense = Distribute(a);
+    MatHandle nest, transpose;
+    Mat parts[] = {part};
+    OK(MatCreateNest(PETSC_COMM_WORLD, 1, nullptr, 1, nullptr, parts, nest.out()));
+    OK(LRASetOperator(lra, nest));
+    EXPECT_LE(Solve(lra).estimate, 1000 * eps);
+    OK(MatScale(part, 2));
+    OK(LRAEstimateError(lra, &error));
+    EXPECT_NEAR(error, 0.5, 0.15);
+
+    OK(MatCreateTranspose(dense, transpose.out()));
+    for (Mat A : {dense.get(), transpose.get()}) {
+      Vec column = nullptr;
+      OK(LRASetOperator(lra, A));
+      OK(LRASolve(lra));
+      OK(MatDenseGetColumnVec(dense, 0, &column));
+      OK(VecScale(column, 5));
+      OK(MatDenseRestoreColumnVec(dense, 0, &column));
+      EXPECT_ERROR(LRAEstimateError(lra, &error), "has changed");
+    }
+  }
+}
+
+TEST(Interface, ItIsAPetscClassThatCanBeReset)
+{
+  const LraHandle lra = CreateLra(LRAINCREMENTAL, "-lra_rank 2");
+  PetscClassId classid = 0;
+  Mat B = nullptr;
+  Vec mean = nullptr;
+  OK(PetscObjectGetClassId(AsObject(lra.get()), &classid));
+  EXPECT_EQ(classid, LRA_CLASSID);
+  EXPECT_STREQ(LRAConvergedReasons[LRA_DIVERGED_PRECISION], "DIVERGED_PRECISION");
+  OK(LRASetUp(lra));
+  OK(LRASetInnerProduct(lra, Distribute(Identity(9, 9))));
+  Append(lra, Random(9, 4, 1));
+  {
+    const Options options("-lra_converged_reason");
+    testing::internal::CaptureStdout();
+    OK(LRASolve(lra));
+    EXPECT_EQ(testing::internal::GetCapturedStdout(), Rank() ? "" : "LRA solve converged due to CONVERGED_RANK; rank 2\n");
+  }
+  EXPECT_ERROR(LRAGetMean(lra, &mean), "not centred");
+  OK(LRAReset(lra));
+  OK(LRAGetInnerProduct(lra, &B));
+  EXPECT_EQ(B, nullptr);
+  EXPECT_ERROR(LRASolve(lra), "no matrix yet");
+  Append(lra, Diagonal({1, 3, 2}));
+  EXPECT_NEAR(Solve(lra).s.back(), 2, 100 * eps);
+}

@@ -13,7 +13,7 @@ LraHandle CreateLra(const std::string &type, const std::string &options, MPI_Com
   return lra;
 }
 
-Result Solve(LRA lra)
+Result Solve(LRA lra, const Dense *root)
 {
   Result result;
   Mat U = nullptr, V = nullptr;
@@ -27,7 +27,7 @@ Result Solve(LRA lra)
   result.v = Gather(V);
   result.estimate = estimate;
   for (const PetscScalar value : Gather(S).values) result.s.push_back(PetscRealPart(value));
-  EXPECT_LE(std::max(OrthogonalityError(result.u), OrthogonalityError(result.v)), 500 * eps);
+  EXPECT_LE(std::max(OrthogonalityError(root ? *root * result.u : result.u), OrthogonalityError(result.v)), 500 * eps);
   EXPECT_TRUE(std::is_sorted(result.s.rbegin(), result.s.rend()) && result.s.back() >= 0);
   return result;
 }
@@ -44,6 +44,98 @@ void ExpectSame(const Result &a, const Result &b, double tolerance)
   ASSERT_EQ(a.s.size(), b.s.size());
   EXPECT_LE(RelativeError(a.u * Diagonal(a.s), b.u * Diagonal(b.s)), tolerance);
   EXPECT_LE(RelativeError(a.v * Diagonal(a.s), b.v * Diagonal(b.s)), tolerance);
+}
+
+PetscErrorCode Load(LRA lra, const std::string &path)
+{
+  Handle<PetscViewer, PetscViewerDestroy> viewer;
+  PetscCall(PetscViewerBinaryOpen(petscsketch::CommOf(lra), path.c_str(), FILE_MODE_READ, viewer.out()));
+  return LRALoad(lra, viewer);
+}
+
+void Append(LRA lra, const Dense &a, Layout layout, PetscInt first, PetscInt last)
+{
+  for (PetscInt j = first; j < (last < 0 ? a.cols : last); ++j)
+    OK(LRAAppendColumn(lra, DistributeColumn(a, j, layout, petscsketch::CommOf(lra))));
+}
+
+LraHandle CreateStream(const std::string &type, const std::string &options, const Dense &a, Layout layout)
+{
+  LraHandle lra = CreateLra(type, options);
+  if (type != LRAINCREMENTAL) OK(LRASetSizes(lra, LocalSize(a.rows, layout), LocalSize(a.cols, layout), a.rows, a.cols));
+  return lra;
+}
+
+Mesh::Mesh(PetscInt m) : points(m), root(m, m), mass(m, m)
+{
+  const Dense phases = Random(m, 1, 9);
+  for (PetscInt i = 0; i < m; ++i) points[i] = (std::pow(1e4, double(i) / double(m - 1)) - 1) / (1e4 - 1);
+  for (PetscInt i = 0; i + 1 < m; ++i) {
+    const auto h = PetscReal(points[i + 1] - points[i]);
+    mass(i, i) += h / 3;
+    mass(i + 1, i + 1) += h / 3;
+    mass(i, i + 1) = PetscDefined(USE_COMPLEX) ? h / 6 * phases(i, 0) / PetscAbsScalar(phases(i, 0)) : PetscScalar(h / 6);
+    mass(i + 1, i) = PetscConj(mass(i, i + 1));
+  }
+  for (PetscInt i = 0; i < m; ++i) {
+    root(i, i) = std::sqrt(PetscRealPart(mass(i, i)) - (i ? PetscSqr(PetscAbsScalar(root(i - 1, i))) : 0));
+    if (i + 1 < m) root(i, i + 1) = mass(i, i + 1) / root(i, i);
+  }
+}
+
+namespace {
+
+// Each snapshot gets a sign or a phase.
+template <typename Field>
+Dense Snapshots(const std::vector<double> &points, PetscInt n, Field field)
+{
+  const Dense phases = Random(n, 1, 8);
+  Dense a(PetscInt(points.size()), n);
+  for (PetscInt j = 0; j < n; ++j)
+    for (PetscInt i = 0; i < a.rows; ++i)
+      a(i, j) = PetscReal(field(points[i], double(j + 1) / double(n))) * phases(j, 0) / PetscAbsScalar(phases(j, 0));
+  return a;
+}
+
+} // namespace
+
+Dense Mesh::Wave(PetscInt n) const
+{
+  return Snapshots(points, n, [](double x, double t) { return 1 + std::tanh((t * t - x) / 0.004); });
+}
+
+Dense Mesh::Diffusion(PetscInt n) const
+{
+  return Snapshots(points, n, [](double x, double t) { return std::exp(-PetscSqr(x - 0.1) / (0.2 * t)) / std::sqrt(t); });
+}
+
+Dense CenteredColumns(const Dense &a)
+{
+  Dense centered = a;
+  constexpr PetscInt parts = sizeof(PetscScalar) / sizeof(PetscReal);
+  for (PetscInt j = 0; j < a.cols; ++j)
+    for (PetscInt part = 0; part < parts; ++part) {
+      PetscReal *entries = reinterpret_cast<PetscReal *>(&centered(0, j)) + part;
+      std::vector<long double> x(a.rows);
+      for (PetscInt i = 0; i < a.rows; ++i) x[i] = static_cast<long double>(entries[i * parts]) - entries[0];
+      const long double mean = std::accumulate(x.begin(), x.end(), 0.0L) / a.rows;
+      for (PetscInt i = 0; i < a.rows; ++i) entries[i * parts] = PetscReal(x[i] - mean);
+    }
+  return centered;
+}
+
+Dense CenteredRows(const Dense &a)
+{
+  return Transpose(CenteredColumns(Transpose(a)));
+}
+
+double LeastError(const std::vector<double> &values, size_t rank)
+{
+  const auto squares = [&](size_t first) {
+    return std::accumulate(values.begin() + std::ptrdiff_t(first), values.end(), 0.0,
+                           [&](double sum, double value) { return sum + PetscSqr(value / values[0]); });
+  };
+  return std::sqrt(squares(rank) / squares(0));
 }
 
 std::vector<double> Spectrum(const std::string &name, PetscInt size)

@@ -20,10 +20,34 @@ struct Result {
   Dense Product() const { return u * Diagonal(s) * Adjoint(v); }
 };
 
-// Solves, and checks that the factors are orthonormal and the values falling.
-Result Solve(LRA lra);
+// Solves, and checks that the values are falling and the factors orthonormal, U in the inner product root^H root if one is given.
+Result Solve(LRA lra, const Dense *root = nullptr);
 Result Solve(const std::string &type, const std::string &options, Mat A);
 void ExpectSame(const Result &a, const Result &b, double tolerance);
+
+PetscErrorCode Load(LRA lra, const std::string &path);
+// The columns first to last - 1, or all.
+void Append(LRA lra, const Dense &a, Layout layout = Layout::Even, PetscInt first = 0, PetscInt last = -1);
+// With the sizes of a, which is not yet given.
+LraHandle CreateStream(const std::string &type, const std::string &options, const Dense &a, Layout layout = Layout::Even);
+
+// The mass matrix of linear elements on a mesh of [0, 1] whose cells grow by a factor of 1e4, with phases in a complex build.
+struct Mesh {
+  std::vector<double> points;
+  Dense root; // upper bidiagonal, with mass = root^H root
+  Dense mass;
+
+  explicit Mesh(PetscInt m);
+  // n snapshots of a front that crosses the mesh, whose values fall slowly, or of a spreading pulse, whose values fall fast.
+  Dense Wave(PetscInt n) const;
+  Dense Diffusion(PetscInt n) const;
+};
+
+// By subtraction in long double, twice.
+Dense CenteredColumns(const Dense &a);
+Dense CenteredRows(const Dense &a);
+// The least relative error in the Frobenius norm for a matrix with these singular values.
+double LeastError(const std::vector<double> &values, size_t rank);
 
 // fast, polynomial, flat, clustered, low (of rank 6) or zero.
 std::vector<double> Spectrum(const std::string &name, PetscInt size);

@@ -12,13 +12,6 @@ namespace {
 const std::string sizes = "-lra_rank 4 -lra_sketch_size 12 -lra_sketch_mat_sketch_seed 5";
 constexpr double tolerance = 5000 * eps;
 
-PetscErrorCode Load(LRA lra, const std::string &path)
-{
-  Handle<PetscViewer, PetscViewerDestroy> viewer;
-  PetscCall(PetscViewerBinaryOpen(petscsketch::CommOf(lra), path.c_str(), FILE_MODE_READ, viewer.out()));
-  return LRALoad(lra, viewer);
-}
-
 std::string Contents(const std::string &path)
 {
   std::ostringstream bytes;

@@ -131,7 +131,8 @@ TEST_F(Messages, ASolverMovesBlocksOfTheShortSideAndNothingOfTheLong)
 {
   const long l = 12, n = 60;
   const auto solve = [&](const char *type, PetscInt m, PetscInt columns) {
-    const Options options(std::string("-lra_rank 4 -lra_sketch_size 12 -lra_power_its 1 -lra_type ") + type);
+    const std::string its = std::string(type) == LRARSVD ? "1" : "0";
+    const Options options("-lra_rank 4 -lra_sketch_size 12 -lra_power_its " + its + " -lra_type " + type);
     const Dense a = Random(m, columns, 1);
     Handle<LRA, LRADestroy> lra;
     OK(LRACreate(PETSC_COMM_WORLD, lra.out()));

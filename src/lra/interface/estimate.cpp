@@ -36,30 +36,35 @@ PetscErrorCode Allocate(ErrorCurve &curve, Index size)
   return curve.bound.Allocate(size);
 }
 
-// The trace of A over scale, or a negative number if A has no diagonal to give.
-PetscErrorCode ScaledTrace(Operator &A, double scale, double &trace)
+double UnitOf(const Array<PetscReal> &values)
 {
-  PetscBool has = PETSC_FALSE;
-  trace = -1;
-  PetscCall(MatHasOperation(A.mat(), MATOP_GET_DIAGONAL, &has));
-  if (!has || !A.HasEntries()) return PETSC_SUCCESS;
-  VecHandle diagonal;
-  ReadAccess entries;
-  PetscCall(MatCreateVecs(A.mat(), nullptr, diagonal.out()));
-  PetscCall(MatGetDiagonal(A.mat(), diagonal));
-  PetscCall(entries.Open(diagonal));
-  long double sum = 0;
-  for (Index i = 0; i < entries.rows; ++i) sum += PetscRealPart(entries(i, 0)) / scale;
-  trace = double(sum);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &trace, 1, MPI_DOUBLE, MPI_SUM, A.comm()));
-  trace = std::max(trace, 0.0);
+  return values[0] > 0 ? double(values[0]) : 1;
+}
+
+// c = u^H B w, and the norms of w - u c. In panels, since w is as large as half a stream.
+PetscErrorCode SplitProbes(const InnerProduct &inner, ConstView u, ConstView w, Matrix &c, Array<PetscReal> &outside_norms)
+{
+  constexpr Index width = 8;
+  static_assert(Probes::count % width == 0);
+  Matrix part, outside;
+  Array<PetscReal> norms;
+  PetscCall(c.Allocate(u.cols, w.cols));
+  PetscCall(outside_norms.Allocate(w.cols));
+  for (Index p = 0; p < w.cols; p += width) {
+    PetscCall(outside.Assign(w.Columns(p, width)));
+    PetscCall(InnerProducts(inner, u, outside, part));
+    PetscCall(Gemm(-1, Op::None, u, Op::None, part, 1, outside));
+    PetscCall(ColumnNorms(inner, outside, norms));
+    Copy(part, c.Columns(p, width));
+    std::copy(norms.begin(), norms.end(), &outside_norms[p]);
+  }
   return PETSC_SUCCESS;
 }
 
 // The Nyström approximation of a positive semidefinite matrix is never larger than the matrix.
-PetscErrorCode CheckRemainder(MPI_Comm comm, double relative)
+PetscErrorCode CheckRemainder(MPI_Comm comm, double relative, double noise)
 {
-  PetscCheck(relative > -std::cbrt(eps), comm, PETSC_ERR_ARG_WRONG,
+  PetscCheck(relative > -std::cbrt(eps) - 4 * noise, comm, PETSC_ERR_ARG_WRONG,
              "The matrix is indefinite: its approximation has a larger trace than it has itself; use -lra_type rsvd or singleview");
   return PETSC_SUCCESS;
 }
@@ -74,61 +79,64 @@ PetscErrorCode Probes::Draw(SketchSource &source, PetscLayout rows, PetscLayout 
   return CheckFinite(rows->comm, w, "The matrix");
 }
 
-PetscErrorCode ExactErrors(const Method &method, Operator &A, const Approximation &result, double resolution, ErrorCurve &curve)
+PetscErrorCode ExactErrors(MPI_Comm comm, bool trace, Magnitude magnitude, const Factors &factors, double resolution, ErrorCurve &curve)
 {
-  const Factors &factors = result.factors;
-  const bool trace = method.IsSemidefinite();
   const Index rank = factors.s.size();
-  const double scale = factors.s[0] > 0 ? double(factors.s[0]) : 1;
-  double total = -1;
+  const double scale = UnitOf(factors.s), total = trace ? magnitude.value / scale : PetscSqr(magnitude.value / scale);
+  const double least_square = 1e4 * eps * magnitude.inexactness;
   PetscCall(Allocate(curve, 0));
-  if (result.trace >= 0) {
-    total = result.trace / scale;
-  } else if (trace) {
-    PetscCall(ScaledTrace(A, scale, total));
-  } else if (method.IsProjection()) {
-    PetscReal norm = -1;
-    PetscCall(A.Frobenius(norm));
-    if (norm >= 0) total = PetscSqr(double(norm) / scale);
-  }
-  if (total < 0 || !std::isfinite(total)) return PETSC_SUCCESS;
+  if (magnitude.value < 0 || !std::isfinite(total)) return PETSC_SUCCESS;
 
   PetscCall(Allocate(curve, rank + 1));
   double rest = total, relative = 0;
   for (Index j = 0; j <= rank; ++j) {
     relative = rest == 0 ? 0 : rest / total;
-    const double size = std::abs(relative), margin = total > 0 ? rounding + factors.noise : 0;
+    const double size = std::abs(relative), margin = total > 0 ? rounding * magnitude.inexactness + factors.noise : 0;
     curve.estimate[j] = trace ? std::max(size, factors.noise) : std::sqrt(size);
     curve.bound[j] = trace ? size + margin : std::sqrt(size + 8 * margin);
     if (j < rank) rest -= trace ? factors.s[j] / scale : PetscSqr(factors.s[j] / scale);
   }
-  if (trace) return CheckRemainder(A.comm(), relative);
+  curve.remainder = std::max(rest, 0.0);
+  if (trace) return CheckRemainder(comm, relative, factors.noise);
   // A difference of squares resolves only errors well above sqrt(eps).
-  if (total > 0 && (resolution > 0 ? PetscSqr(resolution) : relative) < 1e4 * eps) return Allocate(curve, 0);
-  if (total > 0) curve.floor = std::sqrt(1e4 * eps);
+  if (total > 0 && (resolution > 0 ? PetscSqr(resolution) : relative) < least_square) return Allocate(curve, 0);
+  if (total > 0) curve.floor = std::sqrt(least_square);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ErrorsFromResidual(const Approximation &result, ErrorCurve &curve)
+{
+  const Array<PetscReal> &s = result.factors.s;
+  const double scale = UnitOf(s), slack = PetscSqr(result.residual_bound / scale) - PetscSqr(result.residual / scale);
+  PetscCall(Allocate(curve, s.size() + 1));
+  curve.remainder = curve.estimate[s.size()] = PetscSqr(result.residual / scale);
+  for (Index j = s.size(); j > 0; --j) curve.estimate[j - 1] = curve.estimate[j] + PetscSqr(s[j - 1] / scale);
+  const double total = curve.estimate[0];
+  for (Index j = 0; j <= s.size(); ++j) {
+    curve.bound[j] = total > 0 ? std::sqrt((curve.estimate[j] + slack) / total) + rounding + result.factors.noise : 0;
+    curve.estimate[j] = total > 0 ? std::sqrt(curve.estimate[j] / total) : 0;
+  }
   return PETSC_SUCCESS;
 }
 
 // With c = u^H w and d = diag(s) v^H Θ^T, the residual of rank j on a probe has the squared norm
 // |w - u c|^2 + sum_{i<j} |c_i - d_i|^2 + sum_{i>=j} |c_i|^2, in which nothing cancels. The size of A is that of the approximation,
 // which is known, plus what the probes see beyond it.
-PetscErrorCode ProbedErrors(const Method &method, PetscLayout rows, PetscLayout cols, const Probes &probes, const Factors &factors,
-                            ErrorCurve &curve)
+PetscErrorCode ProbedErrors(const InnerProduct &inner, bool trace, PetscLayout rows, PetscLayout cols, const Probes &probes,
+                            const Factors &factors, ErrorCurve &curve)
 {
-  const bool trace = method.IsSemidefinite();
   const Index rank = factors.s.size();
   MPI_Comm comm = rows->comm;
-  Matrix theta_v, c, outside, quadratic;
+  Matrix theta_v, c, quadratic;
   Array<PetscReal> w_norms, outside_norms;
   PetscCall(SketchTall(*probes.theta, cols, factors.Right(), theta_v));
-  PetscCall(ColumnNorms(comm, probes.w, w_norms));
   if (trace) {
+    PetscCall(ColumnNorms(comm, probes.w, w_norms));
     PetscCall(SketchTall(*probes.theta, rows, probes.w, quadratic));
   } else {
-    PetscCall(InnerProducts(comm, factors.u, probes.w, c));
-    PetscCall(outside.Assign(probes.w));
-    PetscCall(Gemm(-1, Op::None, factors.u, Op::None, c, 1, outside));
-    PetscCall(ColumnNorms(comm, outside, outside_norms));
+    PetscCall(SplitProbes(inner, factors.u, probes.w, c, outside_norms));
+    PetscCall(w_norms.Allocate(Probes::count));
+    for (Index p = 0; p < Probes::count; ++p) w_norms[p] = std::hypot(outside_norms[p], FrobeniusNorm(c.Columns(p, 1)));
   }
   const double largest = std::max(factors.s[0], *std::max_element(w_norms.begin(), w_norms.end())), scale = largest > 0 ? largest : 1;
   const auto square = [&](auto value) { return Probes::count * PetscSqr(double(std::abs(value)) / scale); };
@@ -159,9 +167,21 @@ PetscErrorCode ProbedErrors(const Method &method, PetscLayout rows, PetscLayout 
     curve.estimate[j] = trace ? std::max(relative, factors.noise) : std::sqrt(relative);
     curve.bound[j] = (trace ? high : std::sqrt(high)) + (largest > 0 ? rounding + factors.noise : 0);
   }
+  curve.remainder = std::max(Mean(samples[rank]).value, 0.0) * std::pow(scale / UnitOf(factors.s), trace ? 1 : 2);
   // Ranks must agree on what follows from the curve.
+  PetscCall(BroadcastBytes(comm, &curve.remainder, sizeof(curve.remainder)));
   PetscCall(Broadcast(comm, curve.estimate));
   return Broadcast(comm, curve.bound);
+}
+
+PetscErrorCode EnergyShares(bool trace, const Array<PetscReal> &values, double remainder, Array<double> &shares)
+{
+  PetscCall(shares.Allocate(values.size() + 1));
+  for (Index j = 0; j < values.size(); ++j) shares[j] = std::pow(values[j] / UnitOf(values), trace ? 1 : 2);
+  shares[values.size()] = remainder;
+  const double total = std::accumulate(shares.begin(), shares.end(), 0.0);
+  for (double &share : shares) share = total > 0 ? share / total : 0;
+  return PETSC_SUCCESS;
 }
 
 } // namespace petscsketch

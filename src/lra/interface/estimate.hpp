@@ -24,13 +24,28 @@ struct ErrorCurve {
   Array<double> bound;
   // Estimates below this are lost in rounding, though their bounds hold.
   double floor = 0;
+  // The trace or the squared norm of what the whole approximation leaves, in units of the first value or its square.
+  double remainder = 0;
 };
 
-// From the norm or the trace of A, where those are at hand and resolve an error of the given size (0 for that of the whole
-// approximation). Else the curve is left empty.
-PetscErrorCode ExactErrors(const Method &method, Operator &A, const Approximation &result, double resolution, ErrorCurve &curve);
+// The trace or the norm of A, or a negative number where it is not known.
+struct Magnitude {
+  double value = -1;
+  // How many times the rounding errors of A itself it may be off by.
+  double inexactness = 1;
+};
 
-PetscErrorCode ProbedErrors(const Method &method, PetscLayout rows, PetscLayout cols, const Probes &probes, const Factors &factors,
-                            ErrorCurve &curve);
+// From the magnitude of A, where that resolves an error of the given size (0 for that of the whole approximation). Else the curve is
+// left empty. The approximation is a projection, or semidefinite if trace is set.
+PetscErrorCode ExactErrors(MPI_Comm comm, bool trace, Magnitude magnitude, const Factors &factors, double resolution, ErrorCurve &curve);
+
+// For a projection that knows its residual. Nothing cancels, so any error is resolved.
+PetscErrorCode ErrorsFromResidual(const Approximation &result, ErrorCurve &curve);
+
+PetscErrorCode ProbedErrors(const InnerProduct &inner, bool trace, PetscLayout rows, PetscLayout cols, const Probes &probes,
+                            const Factors &factors, ErrorCurve &curve);
+
+// Entry j is the share of value j in the trace or in the squared norm of A, and a last one that of the remainder.
+PetscErrorCode EnergyShares(bool trace, const Array<PetscReal> &values, double remainder, Array<double> &shares);
 
 } // namespace petscsketch

@@ -6,7 +6,8 @@
 namespace petscsketch {
 namespace {
 
-PetscClassId classid = 0;
+const char *const reason_names[] = {
+    "DIVERGED_PRECISION", "DIVERGED_RANK", "CONVERGED_ITERATING", "CONVERGED_RANK", "CONVERGED_TOL", "LRAConvergedReason", "LRA_", nullptr};
 
 // A type from LRARegister(), which works on PETSc's objects.
 class UserMethod : public Method {
@@ -33,6 +34,9 @@ public:
     return PETSC_SUCCESS;
   }
 
+  // The user's function can ask for the iterations and the sketch.
+  bool Takes(LraSetting setting) const override { return setting == LraSetting::Sketch || setting == LraSetting::Iterations; }
+
 private:
   LRA lra_;
   LRASolveFn *solve_;
@@ -57,11 +61,21 @@ const char *Describe(LRAConvergedReason reason)
   return "the tolerance is below the rounding errors";
 }
 
+PetscErrorCode ViewMatrix(const Lra &self, PetscViewer viewer)
+{
+  if (self.centering != LRA_CENTER_NONE) PetscCall(PetscViewerASCIIPrintf(viewer, "centring: %s\n", LRACenterings[self.centering]));
+  if (self.B) PetscCall(PetscViewerASCIIPrintf(viewer, "inner product: a matrix of type %s\n", AsObject(self.B.get())->type_name));
+  if (!self.stream) return PETSC_SUCCESS;
+  const Stream &stream = *self.stream;
+  return PetscViewerASCIIPrintf(viewer, "streaming a matrix of size %" PetscInt_FMT " x %" PetscInt_FMT "\n", stream.rows.get()->N,
+                                stream.Grows() ? PetscInt(stream.next_column) : stream.cols.get()->N);
+}
+
 PetscErrorCode ViewAscii(LRA lra, PetscViewer viewer)
 {
   Lra &self = *lra->data;
   const bool solved = self.reason != LRA_CONVERGED_ITERATING;
-  const LraTask &request = solved ? self.used : self.request;
+  const LraTask &request = solved ? self.result.used : self.request;
   const std::pair<const char *, Index> sizes[] = {{"rank", request.rank},
                                                   {"sketch size", self.stream ? self.stream->sketch_size : request.sketch_size},
                                                   {request.krylov ? "block Krylov iterations" : "power iterations", request.power_its}};
@@ -69,12 +83,16 @@ PetscErrorCode ViewAscii(LRA lra, PetscViewer viewer)
     PetscCall(size < 0 ? PetscViewerASCIIPrintf(viewer, "%s: to be decided\n", name)
                        : PetscViewerASCIIPrintf(viewer, "%s: %" PetscInt_FMT "\n", name, PetscInt(size)));
   if (self.tolerance > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance: %g\n", double(self.tolerance)));
-  if (self.stream)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "streaming a matrix of size %" PetscInt_FMT " x %" PetscInt_FMT "\n",
-                                     self.stream->rows.get()->N, self.stream->cols.get()->N));
-  PetscCall(self.source.Describe(viewer));
+  if (self.energy > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "energy: %.15g\n", double(self.energy)));
+  if (request.plan != LRA_PLAN_AUTO) PetscCall(PetscViewerASCIIPrintf(viewer, "plan: %s\n", LRAPlans[request.plan]));
+  if (solved && self.result.compressed_size)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "compressed size: %" PetscInt_FMT "\n", PetscInt(self.result.compressed_size)));
+  if (solved && self.result.passes)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "passes over the matrix: %" PetscInt_FMT "\n", PetscInt(self.result.passes)));
+  PetscCall(ViewMatrix(self, viewer));
+  if (!self.method || self.method->Takes(LraSetting::Sketch)) PetscCall(self.source.Describe(viewer));
   if (solved) PetscCall(PetscViewerASCIIPrintf(viewer, "result: %s\n", Describe(self.reason)));
-  if (solved && self.error >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "estimated relative error: %g\n", self.error));
+  if (solved && self.result.error >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "estimated relative error: %g\n", self.result.error));
   return PETSC_SUCCESS;
 }
 
@@ -84,17 +102,18 @@ PetscFunctionList lra_types = nullptr;
 
 PetscErrorCode RegisterLraTypes()
 {
-  PetscCall(PetscClassIdRegister("LRA", &classid));
+  PetscCall(PetscClassIdRegister("LRA", &LRA_CLASSID));
   PetscCall(PetscRegisterFinalize(DestroyTypeList));
   PetscCall(LRARegister(LRARSVD, Construct<NewRsvd>));
   PetscCall(LRARegister(LRANYSTROM, Construct<NewNystrom>));
   PetscCall(LRARegister(LRARPCHOLESKY, Construct<NewRpCholesky>));
+  PetscCall(LRARegister(LRAINCREMENTAL, Construct<NewIncremental>));
   return LRARegister(LRASINGLEVIEW, Construct<NewSingleView>);
 }
 
 PetscErrorCode CheckLra(LRA lra)
 {
-  return CheckObject(lra, classid, "The LRA");
+  return CheckObject(lra, LRA_CLASSID, "The LRA");
 }
 
 PetscErrorCode EnsureType(LRA lra)
@@ -110,6 +129,11 @@ PetscErrorCode EnsureType(LRA lra)
 
 using namespace petscsketch;
 
+PetscClassId LRA_CLASSID = 0;
+const char *const *const LRAConvergedReasons = reason_names - LRA_DIVERGED_PRECISION;
+const char *const LRACenterings[] = {"none", "columns", "rows", "LRACentering", "LRA_CENTER_", nullptr};
+const char *const LRAPlans[] = {"auto", "direct", "compressed", "LRAPlan", "LRA_PLAN_", nullptr};
+
 PetscErrorCode LRACreate(MPI_Comm comm, LRA *lra)
 {
   std::unique_ptr<Lra> data;
@@ -118,7 +142,7 @@ PetscErrorCode LRACreate(MPI_Comm comm, LRA *lra)
   PetscFunctionBegin;
   PetscCall(CheckPointer(lra, "The output argument"));
   PetscCall(PetscSketchInitializePackage());
-  PetscCall(PetscHeaderCreate(created, classid, "LRA", "Low-rank approximation", "LRA", comm, LRADestroy, LRAView));
+  PetscCall(PetscHeaderCreate(created, LRA_CLASSID, "LRA", "Low-rank approximation", "LRA", comm, LRADestroy, LRAView));
   *owner.out() = created;
   PetscCall(New<Lra>(data, AsObject(created)));
   created->data = data.release();
@@ -170,13 +194,14 @@ PetscErrorCode LRASetType(LRA lra, LRAType type)
   PetscCall(PetscObjectTypeCompare(AsObject(lra), type, &same));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFunctionListFind(lra_types, type, &create));
-  PetscCheck(create, CommOf(lra), PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown LRA type %s; the built-in ones are rsvd, nystrom and singleview",
-             type);
+  PetscCheck(create, CommOf(lra), PETSC_ERR_ARG_UNKNOWN_TYPE,
+             "Unknown LRA type %s; the built-in ones are rsvd, nystrom, rpcholesky, singleview and incremental", type);
   PetscCheck(!lra->data->stream, CommOf(lra), PETSC_ERR_ORDER,
              "The type cannot change from %s to %s during a stream; end it with LRASetSizes() or LRASetOperator()",
              AsObject(lra)->type_name, type);
   lra->data->reason = LRA_CONVERGED_ITERATING;
   lra->data->method.reset();
+  lra->data->warned = false;
   PetscCall(PetscObjectChangeTypeName(AsObject(lra), type));
   PetscCall(create(lra));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,9 +4,35 @@
 #include "lra/interface/stream.hpp"
 
 #include <petsc/private/petscimpl.h>
-#include <petscsketchlra.h>
 
 namespace petscsketch {
+
+// What a solve leaves. Its objects are lent to the user until the next one.
+struct LraResult {
+  LraTask used;
+  Index passes = 0;
+  Index compressed_size = 0;
+  MatHandle U;
+  MatHandle V;
+  VecHandle S;
+  VecHandle mean;
+  Array<PetscInt> pivots;
+  double noise = 0;
+
+  // Made on request.
+  MatHandle approximation;
+  VecHandle energies;
+
+  // The error is negative until it is estimated. The shares come with it.
+  double error = -1;
+  Array<double> shares;
+
+  // What tells whether the matrices are still those of the error.
+  Stamp matrix;
+  Stamp inner_product;
+  double fingerprint = 0;
+  Matrix sample;
+};
 
 struct Lra {
   explicit Lra(PetscObject owner) : source(owner, "lra_sketch_") {}
@@ -16,29 +42,31 @@ struct Lra {
   SketchSource source;
   LraTask request;
   PetscReal tolerance = 0;
+  PetscReal energy = 0;
+  LRACentering centering = LRA_CENTER_NONE;
+  MatHandle B;
   LRAMonitorFn *monitor = nullptr;
   void *monitor_context = nullptr;
+  bool warned = false; // about a setting that cannot act
 
   // The matrix: an operator, or the sizes of a stream that has yet to begin, or a stream.
   MatHandle A;
   LayoutHandle rows;
   LayoutHandle cols;
   std::unique_ptr<Stream> stream;
+  // Whether the layout of a loaded stream is only PETSc's default, and gives way to that of the user's next object.
+  bool guessed_layout = false;
+  // The inner product as it was when it last matched the stream.
+  Stamp matched_inner_product;
 
-  // The result, which counts only while the reason is not LRA_CONVERGED_ITERATING.
+  // The result counts only while the reason is not LRA_CONVERGED_ITERATING.
   LRAConvergedReason reason = LRA_CONVERGED_ITERATING;
-  LraTask used;
-  Array<PetscInt> pivots;
-  Stamp solved_for;
-  double noise = 0;
-  double error = -1; // until it is estimated
-  MatHandle U;
-  MatHandle V;
-  VecHandle S;
-  MatHandle approximation;
+  LraResult result;
 };
 
 constexpr Index default_rank = 10;
+// The default limit on the rank under a tolerance.
+constexpr Index default_largest_rank = 2048;
 
 extern PetscFunctionList lra_types;
 
@@ -46,10 +74,18 @@ PetscErrorCode CheckLra(LRA lra);
 PetscErrorCode CheckSolved(LRA lra);
 // Sets the default type if there is none.
 PetscErrorCode EnsureType(LRA lra);
-// That the rank and the sketch size suit each other and an m x n matrix.
-PetscErrorCode CheckRequest(LRA lra, PetscLayout rows, PetscLayout cols);
-// That the sketch options are still those that the stream began with.
-PetscErrorCode CheckStream(LRA lra);
+
+// The settings as a method is given them. The rank is the limit if there is a tolerance.
+LraTask TaskOf(const Lra &self, const Metric &metric);
+// That the type has a use for each setting that was made.
+PetscErrorCode CheckSettings(LRA lra, bool streaming);
+// That the rank and the sketch size suit each other and an m x n matrix. cols is null if n is open.
+PetscErrorCode CheckSizes(LRA lra, PetscLayout rows, PetscLayout cols);
+// Opens the metric, and checks that the settings are still those that the stream began with. The inner product is compared by its
+// products if thorough is set or its state has changed.
+PetscErrorCode ResumeStream(LRA lra, Metric &metric, bool thorough);
+// Drops the operator, the sizes and the stream.
+void ForgetMatrix(Lra &self);
 // To a binary viewer.
 PetscErrorCode WriteStream(LRA lra, PetscViewer viewer);
 

@@ -2,10 +2,14 @@
 #pragma once
 
 #include "mat/interface/source.hpp"
-#include "operator/operator.hpp"
 #include "range/factors.hpp"
+#include "range/metric.hpp"
+
+#include <petscsketchlra.h>
 
 namespace petscsketch {
+
+class Stream;
 
 // What a method is asked for. A negative size is the method's to decide.
 struct LraTask {
@@ -13,41 +17,39 @@ struct LraTask {
   Index sketch_size = -1;
   Index power_its = -1;
   bool krylov = false;
+  LRAPlan plan = LRA_PLAN_AUTO;
   // The relative error that is wanted, from -lra_tol or -lra_energy, or 0. Only a method that stops by itself need look at it.
   double tolerance = 0;
   // Whether a method that centres by itself is to approximate H A H, where H subtracts from a vector its mean.
   bool center = false;
+  // What measures the columns of A. It is Euclidean unless the method takes an inner product.
+  const Metric *metric = nullptr;
+
+  bool Iterates() const { return power_its > 0 || (power_its < 0 && krylov); }
 };
 
 // What a method gives back.
 struct Approximation {
   Factors factors;
-  // The sizes that were used.
+  // The plan and the sizes that were used; the last two are 0 where they do not apply.
+  LRAPlan plan = LRA_PLAN_AUTO;
   Index sketch_size = -1;
   Index power_its = 0;
+  Index passes = 0;
+  Index compressed_size = 0;
   // From a semidefinite method that knows it: the trace of the matrix that was approximated. The errors then follow from the values.
   double trace = -1;
+  // From a projection that knows it: the norm of A less the approximation, and a bound on that norm. The errors follow likewise.
+  double residual = -1;
+  double residual_bound = -1;
   // From a method that samples: the global indices that it chose, in order and the same on all ranks, for LRASelectRows().
   Array<PetscInt> pivots;
   // From a method that centres by itself: this rank's part of A 1 / n.
   Matrix mean;
 };
 
-// The linear sketches of an m x n matrix that a one-pass method works from.
-struct Sketches {
-  PetscLayout rows = nullptr;
-  PetscLayout cols = nullptr;
-  // Ω is l x n, Γ is l x m, Φ is s x m and Ψ is s x n. A method with s = 0 has only the first.
-  std::unique_ptr<Sketch> omega, gamma, phi, psi;
-  Matrix y; // A Ω^T
-  Matrix x; // (Γ A)^T
-  Matrix z; // Φ A Ψ^T, replicated
-
-  PetscErrorCode Draw(SketchSource &source, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s);
-  // y, x and z of a matrix, or of zero if A is null, under the sketches of another object or of this one.
-  PetscErrorCode Compute(const Sketches &under, Operator *A);
-  PetscErrorCode CheckFinite(const char *what) const;
-};
+// The settings that not every method has a use for.
+enum class LraSetting { Sketch, Iterations, Plan, InnerProduct };
 
 class Method {
 public:
@@ -65,22 +67,17 @@ public:
   virtual bool StopsByItself() const { return false; }
   // Whether the method needs the entries of A itself, and so heeds LraTask::center. Other methods are given a centred operator.
   virtual bool CentersByItself() const { return false; }
-};
+  // The interface refuses the others.
+  virtual bool Takes(LraSetting setting) const { return setting == LraSetting::Sketch; }
 
-// A method that needs only Sketches, and can therefore stream.
-class OnePassMethod : public Method {
-public:
-  PetscErrorCode Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) final;
-
-  virtual Index DefaultSketchSize(Index rank) const = 0;
-  virtual Index CoreSize(Index l) const = 0;
-  // May overwrite y, x and z, which are given apart from the sketches that they were made with.
-  virtual PetscErrorCode Factor(const Sketches &under, Sketches &data, Index rank, Factors &factors) = 0;
+  // Leaves stream empty if the method needs all of A at once.
+  virtual PetscErrorCode NewStream(std::unique_ptr<Stream> & /*stream*/) { return PETSC_SUCCESS; }
 };
 
 PetscErrorCode NewRsvd(std::unique_ptr<Method> &method);
 PetscErrorCode NewNystrom(std::unique_ptr<Method> &method);
 PetscErrorCode NewRpCholesky(std::unique_ptr<Method> &method);
+PetscErrorCode NewIncremental(std::unique_ptr<Method> &method);
 PetscErrorCode NewSingleView(std::unique_ptr<Method> &method);
 
 } // namespace petscsketch

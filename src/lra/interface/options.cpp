@@ -24,6 +24,14 @@ PetscErrorCode SetSize(LRA lra, Index LraTask::*size, PetscInt value, PetscInt l
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode CheckChoice(LRA lra, int value, int last, const char *what)
+{
+  PetscCall(CheckLra(lra));
+  PetscCall(CheckSameInteger(CommOf(lra), value, what));
+  PetscCheck(value >= 0 && value <= last, CommOf(lra), PETSC_ERR_ARG_OUTOFRANGE, "%s is %d, which is not a value of its type", what, value);
+  return PETSC_SUCCESS;
+}
+
 template <typename Value, typename Getter>
 PetscErrorCode Get(LRA lra, Value *value, Getter getter)
 {
@@ -36,7 +44,7 @@ PetscErrorCode Get(LRA lra, Value *value, Getter getter)
 PetscErrorCode GetSize(LRA lra, Index LraTask::*size, PetscInt *value)
 {
   return Get(lra, value,
-             [&](const Lra &self) { return PetscInt((self.reason == LRA_CONVERGED_ITERATING ? self.request : self.used).*size); });
+             [&](const Lra &self) { return PetscInt((self.reason == LRA_CONVERGED_ITERATING ? self.request : self.result.used).*size); });
 }
 
 // On the command line there is no PETSC_DECIDE: a size of -1 is a mistake.
@@ -56,7 +64,8 @@ PetscErrorCode ReadOptions(LRA lra, OptionItems PetscOptionsObject)
   Lra &self = *lra->data;
   std::array<char, 128> type{};
   PetscBool given = PETSC_FALSE, flag = self.request.krylov ? PETSC_TRUE : PETSC_FALSE;
-  PetscReal tolerance = self.tolerance;
+  PetscReal tolerance = self.tolerance, energy = self.energy;
+  auto centering = PetscEnum(self.centering), plan = PetscEnum(self.request.plan);
   const char *current = AsObject(lra)->type_name;
   PetscCall(
       PetscOptionsFList("-lra_type", "Method", "LRASetType", lra_types, current ? current : LRARSVD, type.data(), type.size(), &given));
@@ -65,12 +74,19 @@ PetscErrorCode ReadOptions(LRA lra, OptionItems PetscOptionsObject)
                      LRASetRank));
   PetscCall(
       ReadSize(lra, PetscOptionsObject, "-lra_sketch_size", "Sketch size", "LRASetSketchSize", self.request.sketch_size, LRASetSketchSize));
-  PetscCall(ReadSize(lra, PetscOptionsObject, "-lra_power_its", "Power iterations of rsvd", "LRASetPowerIterations", self.request.power_its,
+  PetscCall(ReadSize(lra, PetscOptionsObject, "-lra_power_its", "Power iterations", "LRASetPowerIterations", self.request.power_its,
                      LRASetPowerIterations));
   PetscCall(PetscOptionsBool("-lra_block_krylov", "Keep the blocks of all iterations", "LRASetBlockKrylov", flag, &flag, &given));
   if (given) PetscCall(LRASetBlockKrylov(lra, flag));
   PetscCall(PetscOptionsReal("-lra_tol", "Relative error that picks the rank", "LRASetTolerance", tolerance, &tolerance, &given));
   if (given) PetscCall(LRASetTolerance(lra, tolerance));
+  PetscCall(PetscOptionsReal("-lra_energy", "Share of the energy that picks the rank", "LRASetEnergy", energy, &energy, &given));
+  if (given) PetscCall(LRASetEnergy(lra, energy));
+  PetscCall(PetscOptionsEnum("-lra_center", "Subtract the means of", "LRASetCentering", LRACenterings, centering, &centering, &given));
+  if (given) PetscCall(LRASetCentering(lra, LRACentering(centering)));
+  PetscCall(PetscOptionsEnum("-lra_plan", "Algorithm of rsvd", "LRASetPlan", LRAPlans, plan, &plan, &given));
+  if (given) PetscCall(LRASetPlan(lra, LRAPlan(plan)));
+  PetscCall(PetscOptionsName("-lra_converged_reason", "Print why each solve ended", "LRAGetConvergedReason", &given));
   PetscCall(PetscOptionsBool("-lra_monitor", "Print the error for each sketch size tried", "LRASetMonitor", PETSC_FALSE, &flag, &given));
   if (given) PetscCall(LRASetMonitor(lra, flag ? PrintProgress : nullptr, nullptr));
   return PetscOptionsName("-lra_view", "Describe the solver after each solve", "LRAView", &given);
@@ -113,17 +129,65 @@ PetscErrorCode LRASetOperator(LRA lra, Mat A)
   PetscCall(CheckObject(A, MAT_CLASSID, "The matrix"));
   PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(A), "the matrix"));
   Lra &self = *lra->data;
-  PetscCall(self.A.Share(A));
-  self.stream.reset();
-  self.rows.reset();
-  self.cols.reset();
-  self.reason = LRA_CONVERGED_ITERATING;
+  MatHandle shared;
+  PetscCall(shared.Share(A));
+  ForgetMatrix(self);
+  self.A = std::move(shared);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode LRAGetOperator(LRA lra, Mat *A)
 {
   return Get(lra, A, [](const Lra &self) { return self.A.get(); });
+}
+
+PetscErrorCode LRASetInnerProduct(LRA lra, Mat B)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckLra(lra));
+  PetscCall(CheckSameInteger(CommOf(lra), B != nullptr, "Whether there is an inner product"));
+  if (B) {
+    PetscCall(CheckObject(B, MAT_CLASSID, "The matrix of the inner product"));
+    PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(B), "the inner product"));
+    PetscCall(lra->data->B.Share(B));
+  } else {
+    lra->data->B.reset();
+  }
+  lra->data->reason = LRA_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRAGetInnerProduct(LRA lra, Mat *B)
+{
+  return Get(lra, B, [](const Lra &self) { return self.B.get(); });
+}
+
+PetscErrorCode LRASetCentering(LRA lra, LRACentering centering)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckChoice(lra, centering, LRA_CENTER_ROWS, "The centring"));
+  lra->data->centering = centering;
+  lra->data->reason = LRA_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRAGetCentering(LRA lra, LRACentering *centering)
+{
+  return Get(lra, centering, [](const Lra &self) { return self.centering; });
+}
+
+PetscErrorCode LRASetPlan(LRA lra, LRAPlan plan)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckChoice(lra, plan, LRA_PLAN_COMPRESSED, "The plan"));
+  lra->data->request.plan = plan;
+  lra->data->reason = LRA_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRAGetPlan(LRA lra, LRAPlan *plan)
+{
+  return Get(lra, plan, [](const Lra &self) { return (self.reason == LRA_CONVERGED_ITERATING ? self.request : self.result.used).plan; });
 }
 
 PetscErrorCode LRASetRank(LRA lra, PetscInt rank)
@@ -186,6 +250,23 @@ PetscErrorCode LRASetTolerance(LRA lra, PetscReal tol)
 PetscErrorCode LRAGetTolerance(LRA lra, PetscReal *tol)
 {
   return Get(lra, tol, [](const Lra &self) { return self.tolerance; });
+}
+
+PetscErrorCode LRASetEnergy(LRA lra, PetscReal energy)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckLra(lra));
+  PetscCall(CheckSameReal(CommOf(lra), energy, "The energy"));
+  PetscCheck(energy >= 0 && energy < 1, CommOf(lra), PETSC_ERR_ARG_OUTOFRANGE,
+             "The energy is %g; a share must be below 1, as 0.9999 is, and 0 means none", double(energy));
+  lra->data->energy = energy;
+  lra->data->reason = LRA_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LRAGetEnergy(LRA lra, PetscReal *energy)
+{
+  return Get(lra, energy, [](const Lra &self) { return self.energy; });
 }
 
 PetscErrorCode LRAGetSketch(LRA lra, Mat *S)

@@ -1,7 +1,6 @@
-// Saving and resuming a stream. docs/reference/low-rank.md gives the format, which every later release must go on reading.
+// Saving and resuming a stream. docs/reference/saved-streams.md gives the format, which every later release must go on reading.
 #include "dense/tall.hpp"
 #include "lra/interface/lraimpl.hpp"
-#include "lra/interface/statefile.hpp"
 #include "sys/replacement.hpp"
 
 #include <array>
@@ -10,7 +9,7 @@ namespace petscsketch {
 namespace {
 
 constexpr std::uint64_t magic = 0x50534b4c52415354; // "PSKLRAST"
-constexpr std::uint64_t format_version = 1;
+constexpr std::uint64_t format_version = 2;
 
 // The words that follow the magic number and the version.
 enum Field {
@@ -23,8 +22,22 @@ enum Field {
   seed,
   type_name,
   parameters = type_name + 2,
-  field_count = parameters + 3
+  // Version 1 ends here.
+  method = parameters + 3,
+  centering,
+  next_column,
+  fingerprint,
+  tolerance,
+  energy,
+  field_count
 };
+
+// The types that stream, by their number in a file.
+constexpr struct {
+  LRAType type;
+  PetscErrorCode (*create)(std::unique_ptr<Method> &);
+} methods[] = {{LRANYSTROM, NewNystrom}, {LRASINGLEVIEW, NewSingleView}, {LRAINCREMENTAL, NewIncremental}};
+
 using Header = std::array<std::uint64_t, field_count>;
 
 Header HeaderOf(const Lra &self)
@@ -40,6 +53,12 @@ Header HeaderOf(const Lra &self)
   header[seed] = std::uint64_t(stream.definition.seed);
   for (size_t i = 0; i < 16; ++i) header[type_name + i / 8] |= std::uint64_t(std::uint8_t(stream.definition.type[i])) << (56 - i % 8 * 8);
   std::copy_n(stream.definition.parameters.values, 3, &header[parameters]);
+  header[method] = stream.Grows() ? 2 : stream.core_size > 0;
+  header[centering] = std::uint64_t(stream.centering);
+  header[next_column] = std::uint64_t(stream.next_column);
+  header[fingerprint] = BitsOf<std::uint64_t>(stream.fingerprint);
+  header[tolerance] = BitsOf<std::uint64_t>(double(self.tolerance));
+  header[energy] = BitsOf<std::uint64_t>(double(self.energy));
   return header;
 }
 
@@ -52,19 +71,10 @@ SketchSource::Definition DefinitionOf(const Header &header)
   return definition;
 }
 
-// Calls function(layout, local rows) for the matrices of a stream, in the order of the file.
-template <typename Function>
-PetscErrorCode ForEachPart(const Stream &stream, Function function)
-{
-  PetscCall(function(stream.rows, stream.sketches.y));
-  PetscCall(function(stream.rows, stream.probes.w));
-  PetscCall(function(stream.cols, stream.sketches.x));
-  return function(nullptr, stream.sketches.z);
-}
-
 PetscErrorCode CheckStreaming(LRA lra)
 {
-  PetscCheck(lra->data->stream, CommOf(lra), PETSC_ERR_ORDER, "There is no stream to save; call LRAUpdate() or LRAUpdateColumn() first");
+  PetscCheck(lra->data->stream, CommOf(lra), PETSC_ERR_ORDER,
+             "There is no stream to save; call LRAAppendColumn(), LRAUpdate() or LRAUpdateColumn() first");
   return PETSC_SUCCESS;
 }
 
@@ -72,11 +82,12 @@ PetscErrorCode Write(LRA lra, int descriptor)
 {
   StateFile file(CommOf(lra), descriptor);
   const std::uint64_t start[] = {magic, format_version};
+  PetscCall(lra->data->stream->Settle());
   const Header header = HeaderOf(*lra->data);
   PetscCall(file.Write(start, 2));
   PetscCall(file.Write(header.data(), field_count));
   PetscCall(file.WriteChecksum());
-  PetscCall(ForEachPart(*lra->data->stream, [&](PetscLayout layout, ConstView local) { return file.WriteRows(layout, local); }));
+  PetscCall(lra->data->stream->Write(file));
   return file.WriteChecksum();
 }
 
@@ -85,24 +96,30 @@ PetscErrorCode ReadHeader(MPI_Comm comm, StateFile &file, Header &header)
   std::uint64_t start[2] = {};
   PetscCall(file.Read(start, 2));
   PetscCheck(start[0] == magic, comm, PETSC_ERR_FILE_UNEXPECTED, "The file does not hold the streaming state of an LRA here");
-  PetscCheck(start[1] == format_version, comm, PETSC_ERR_FILE_UNEXPECTED,
-             "The streaming state has the format version %llu, and this release reads version 1; use a later release",
+  PetscCheck(start[1] >= 1 && start[1] <= format_version, comm, PETSC_ERR_FILE_UNEXPECTED,
+             "The streaming state has the format version %llu, and this release reads versions 1 and 2; use a later release",
              static_cast<unsigned long long>(start[1]));
-  PetscCall(file.Read(header.data(), field_count));
+  PetscCall(file.Read(header.data(), start[1] == 1 ? method : field_count));
   PetscCall(file.ReadChecksum());
 
-  const double m = double(header[row_count]), n = double(header[column_count]), l = double(header[sketch_size]),
-               s = double(header[core_size]);
-  const bool consistent = header[is_complex] <= 1 && l >= 1 && l <= std::min(m, n) && double(header[rank]) <= l &&
-                          (s == 0 ? m == n : s >= l && s <= Sketch::largest_size);
+  const auto is_fraction = [&](Field field) { return BitsOf<double>(header[field]) >= 0 && BitsOf<double>(header[field]) < 1; };
+  const bool consistent = header[is_complex] <= 1 && header[sketch_size] >= 1 && header[sketch_size] <= header[row_count] &&
+                          header[rank] <= header[sketch_size] && header[method] < std::size(methods) &&
+                          header[centering] <= LRA_CENTER_ROWS && header[next_column] <= header[column_count] &&
+                          BitsOf<double>(header[fingerprint]) >= 0 && is_fraction(tolerance) && is_fraction(energy);
+  const double m = double(header[row_count]), n = double(header[column_count]);
   PetscCheck(consistent, comm, PETSC_ERR_FILE_UNEXPECTED,
-             "The streaming state is corrupt: a %.0f x %.0f matrix cannot have the sketch sizes %.0f and %.0f", m, n, l, s);
+             "The streaming state is corrupt: a %.0f x %.0f matrix cannot have the sketch sizes and settings of its header", m, n);
   PetscCheck(std::max(m, n) <= double(std::numeric_limits<PetscInt>::max()), comm, PETSC_ERR_FILE_UNEXPECTED,
              "The streamed matrix is %.0f x %.0f, which needs a PETSc with 64-bit indices", m, n);
   PetscCheck(!header[is_complex] || PetscDefined(USE_COMPLEX), comm, PETSC_ERR_FILE_UNEXPECTED,
              "The streaming state is complex, and this PETSc is real");
-  const double scalars = m * (l + Probes::count) + (s > 0 ? n * l + std::min(s, m) * std::min(s, n) : 0);
-  return file.CheckRemainingWords(scalars * double(1 + header[is_complex]) + 1);
+  file.complex = header[is_complex] != 0;
+  if (start[1] == 1) {
+    header[method] = header[core_size] != 0;
+    header[next_column] = std::uint64_t(-1);
+  }
+  return PETSC_SUCCESS;
 }
 
 // The layout that the user has set, or else PETSc's default.
@@ -114,36 +131,60 @@ PetscErrorCode ChooseLayout(MPI_Comm comm, PetscLayout given, std::uint64_t size
   return PetscLayoutReference(given, layout.inout());
 }
 
+PetscErrorCode ReadStream(LRA lra, const Header &header, StateFile &file, Stream &stream)
+{
+  const Lra &self = *lra->data;
+  SketchSource source(AsObject(lra), "lra_sketch_");
+  PetscLayout rows = self.rows;
+  if (!rows && self.B && RowLayout(self.B)->range && std::uint64_t(RowLayout(self.B)->N) == header[row_count]) rows = RowLayout(self.B);
+  PetscCall(ChooseLayout(CommOf(lra), rows, header[row_count], "rows", stream.rows));
+  PetscCall(ChooseLayout(CommOf(lra), stream.Grows() ? nullptr : self.cols.get(), header[column_count], "columns", stream.cols));
+  stream.sketch_size = Index(header[sketch_size]);
+  stream.core_size = Index(header[core_size]);
+  stream.centering = LRACentering(header[centering]);
+  stream.definition = DefinitionOf(header);
+  stream.fingerprint = BitsOf<double>(header[fingerprint]);
+  stream.next_column = Index(header[next_column]);
+  PetscCall(source.SetDefinition(stream.definition));
+  PetscCall(stream.Read(source, file));
+  return file.ReadChecksum();
+}
+
+// The settings that the stream has fixed, and those that choose the rank unless the user has made that choice.
+void RestoreSettings(const Header &header, Lra &self)
+{
+  const bool chosen = self.request.rank > 0 || self.tolerance > 0 || self.energy > 0;
+  self.request.sketch_size = self.stream->sketch_size;
+  if (self.centering == LRA_CENTER_NONE) self.centering = self.stream->centering;
+  if (self.request.rank < 0 && header[rank] > 0) self.request.rank = Index(header[rank]);
+  if (chosen) return;
+  self.tolerance = PetscReal(BitsOf<double>(header[tolerance]));
+  self.energy = PetscReal(BitsOf<double>(header[energy]));
+}
+
 // The solver changes only once the whole file has been read and checked.
 PetscErrorCode Read(LRA lra, int descriptor)
 {
   Lra &self = *lra->data;
-  MPI_Comm comm = CommOf(lra);
-  StateFile file(comm, descriptor);
+  StateFile file(CommOf(lra), descriptor);
   Header header{};
-  LayoutHandle rows, cols;
-  SketchSource source(AsObject(lra), "lra_sketch_");
+  std::unique_ptr<Method> saved_method;
   std::unique_ptr<Stream> stream;
-  PetscCall(ReadHeader(comm, file, header));
-  PetscCall(ChooseLayout(comm, self.rows, header[row_count], "rows", rows));
-  PetscCall(ChooseLayout(comm, self.cols, header[column_count], "columns", cols));
-  PetscCall(source.SetDefinition(DefinitionOf(header)));
-  PetscCall(New<Stream>(stream));
-  PetscCall(stream->Begin(source, rows, cols, Index(header[sketch_size]), Index(header[core_size]), nullptr));
-  PetscCall(ForEachPart(*stream, [&](PetscLayout layout, View local) -> PetscErrorCode {
-    PetscCall(file.ReadRows(layout, header[is_complex] != 0, local));
-    return CheckFinite(comm, local, "The streaming state");
-  }));
-  PetscCall(file.ReadChecksum());
+  PetscCall(ReadHeader(CommOf(lra), file, header));
+  PetscCall(methods[header[method]].create(saved_method));
+  PetscCall(saved_method->NewStream(stream));
+  PetscCall(ReadStream(lra, header, file, *stream));
 
   self.stream.reset();
   self.A.reset();
-  PetscCall(LRASetType(lra, header[core_size] ? LRASINGLEVIEW : LRANYSTROM));
+  PetscCall(LRASetType(lra, methods[header[method]].type));
   PetscCall(self.source.SetDefinition(stream->definition));
+  self.method = std::move(saved_method);
   self.stream = std::move(stream);
-  self.request.sketch_size = self.stream->sketch_size;
-  if (self.request.rank < 0 && header[rank] > 0) self.request.rank = Index(header[rank]);
+  self.guessed_layout = !self.rows;
+  self.matched_inner_product = {};
   self.reason = LRA_CONVERGED_ITERATING;
+  RestoreSettings(header, self);
   return PETSC_SUCCESS;
 }
 

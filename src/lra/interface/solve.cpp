@@ -1,7 +1,7 @@
-// LRASolve(): the choice of the rank, and the results.
+// LRASolve(): the choice of the rank, and the factors as PETSc's objects.
 #include "dense/tall.hpp"
 #include "kernels/random.hpp"
-#include "lra/interface/lraimpl.hpp"
+#include "lra/interface/problem.hpp"
 #include "sys/events.hpp"
 
 #include <cmath>
@@ -9,121 +9,84 @@
 namespace petscsketch {
 namespace {
 
-// With a tolerance the search starts at this rank and doubles it, by default up to the second.
+// With a tolerance the search starts at this rank and doubles it.
 constexpr Index first_rank = 16;
-constexpr Index default_largest_rank = 2048;
 
-// The matrix of an LRA, stored or streamed.
-class Problem {
-public:
-  explicit Problem(LRA lra) : lra_(lra), self_(*lra->data) {}
-
-  PetscErrorCode Open()
-  {
-    if (self_.stream) return CheckStream(lra_);
-    PetscCheck(self_.A, CommOf(lra_), PETSC_ERR_ORDER,
-               "There is no matrix yet; call LRASetOperator(), LRAUpdate() or LRAUpdateColumn() first");
-    PetscCall(CheckAssembled(self_.A, "The matrix"));
-    PetscCall(CreateOperator(self_.A, op_));
-    return self_.source.Prepare(self_.A);
-  }
-
-  PetscLayout rows() const { return op_ ? op_->rows() : self_.stream->rows.get(); }
-  PetscLayout cols() const { return op_ ? op_->cols() : self_.stream->cols.get(); }
-
-  PetscErrorCode Approximate(Index rank, Approximation &result)
-  {
-    LraTask task = self_.request;
-    task.rank = rank;
-    task.tolerance = self_.tolerance;
-    if (op_) PetscCall(self_.method->Solve(*op_, self_.source, task, result));
-    else PetscCall(self_.stream->Factor(static_cast<OnePassMethod &>(*self_.method), rank, result.factors));
-    self_.used = {result.factors.s.size(), op_ ? result.sketch_size : self_.stream->sketch_size, result.power_its, task.krylov};
-    return PETSC_SUCCESS;
-  }
-
-  // Leaves the curve empty unless it comes without a pass over A.
-  PetscErrorCode CheapErrors(const Approximation &result, ErrorCurve &curve)
-  {
-    return op_ && self_.method->IsSemidefinite() ? ExactErrors(*self_.method, *op_, result, 0, curve) : PetscErrorCode(PETSC_SUCCESS);
-  }
-
-  PetscErrorCode Errors(const Approximation &result, double resolution, ErrorCurve &curve)
-  {
-    const EventScope event(Event::LRAEstimate);
-    if (op_) PetscCall(ExactErrors(*self_.method, *op_, result, resolution, curve));
-    return curve.estimate.size() ? PetscErrorCode(PETSC_SUCCESS) : Probe(result.factors, curve);
-  }
-
-  // The error at one rank of a curve.
-  PetscErrorCode ErrorAt(Index rank, const Factors &factors, const ErrorCurve &curve, double &error)
-  {
-    error = curve.estimate[rank];
-    if (error >= curve.floor) return PETSC_SUCCESS;
-    const EventScope event(Event::LRAEstimate);
-    ErrorCurve probed;
-    PetscCall(Probe(factors, probed));
-    error = std::min(probed.estimate[rank], curve.bound[rank]);
-    return PETSC_SUCCESS;
-  }
-
-private:
-  PetscErrorCode Probe(const Factors &factors, ErrorCurve &curve)
-  {
-    if (op_ && !probes_.theta) PetscCall(probes_.Draw(self_.source, rows(), cols(), op_.get()));
-    return ProbedErrors(*self_.method, rows(), cols(), op_ ? probes_ : self_.stream->probes, factors, curve);
-  }
-
-  LRA lra_;
-  Lra &self_;
-  std::unique_ptr<Operator> op_;
-  Probes probes_;
-};
+PetscErrorCode Approximate(LRA lra, LraProblem &problem, Index rank, Approximation &approximation)
+{
+  LraResult &result = lra->data->result;
+  PetscCall(problem.Approximate(rank, approximation));
+  result.used = {approximation.factors.s.size(), approximation.sketch_size, approximation.power_its, lra->data->request.krylov,
+                 approximation.plan};
+  result.passes += approximation.passes;
+  result.compressed_size = approximation.compressed_size;
+  PetscCall(PetscInfo(lra, "plan %s: rank %td, sketch size %td, compressed size %td, %td iterations, %td passes over A\n",
+                      LRAPlans[approximation.plan], result.used.rank, approximation.sketch_size, approximation.compressed_size,
+                      approximation.power_its, approximation.passes));
+  return PETSC_SUCCESS;
+}
 
 PetscErrorCode Monitor(LRA lra, PetscInt it)
 {
   const Lra &self = *lra->data;
+  const LraTask &used = self.result.used;
   if (self.monitor)
-    PetscCall(
-        self.monitor(lra, it, PetscInt(self.used.sketch_size), PetscInt(self.used.rank), PetscReal(self.error), self.monitor_context));
+    PetscCall(self.monitor(lra, it, PetscInt(used.sketch_size), PetscInt(used.rank), PetscReal(self.result.error), self.monitor_context));
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode SolveForRank(LRA lra, Problem &problem, Index limit, Approximation &result)
+PetscErrorCode SolveForRank(LRA lra, LraProblem &problem, Index limit, Approximation &approximation)
 {
-  Lra &self = *lra->data;
+  const Lra &self = *lra->data;
   ErrorCurve curve;
-  PetscCall(problem.Approximate(self.request.rank < 0 ? std::min(default_rank, limit) : self.request.rank, result));
+  PetscCall(Approximate(lra, problem, std::min(self.request.rank > 0 ? self.request.rank : default_rank, limit), approximation));
   // An estimate is collective, and a monitor may be set on some ranks only.
   int monitored = self.monitor != nullptr;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &monitored, 1, MPI_INT, MPI_MAX, CommOf(lra)));
-  PetscCall(monitored ? problem.Errors(result, 0, curve) : problem.CheapErrors(result, curve));
-  if (curve.estimate.size()) self.error = curve.estimate[self.used.rank];
+  PetscCall(monitored ? problem.Errors(approximation, 0, curve) : problem.CheapErrors(approximation, curve));
+  if (curve.estimate.size()) PetscCall(problem.RecordError(self.result.used.rank, approximation.factors, curve));
   return Monitor(lra, 1);
 }
 
-// The least rank whose error bound meets the tolerance.
-PetscErrorCode SolveForTolerance(LRA lra, Problem &problem, Index limit, Approximation &result, LRAConvergedReason &reason)
+// The least rank whose error bound meets the tolerance and whose shares add up to the energy; past the curve if there is none.
+PetscErrorCode LeastRank(const Lra &self, const Factors &factors, const ErrorCurve &curve, Index &least)
+{
+  const bool trace = self.method->IsSemidefinite();
+  const double spare = 1 - double(self.energy);
+  Array<double> shares;
+  PetscCall(EnergyShares(trace, factors.s, curve.remainder, shares));
+  least = factors.s.size() + 1;
+  double left_out = 0;
+  for (Index rank = factors.s.size(); rank >= 1; --rank) {
+    left_out += shares[rank];
+    // The values of an approximation that is no projection can overstate what it keeps, which its error then shows.
+    const bool keeps_energy = left_out <= spare && std::pow(curve.estimate[rank], trace ? 1 : 2) <= 2 * spare;
+    if ((self.tolerance == 0 || curve.bound[rank] <= self.tolerance) && (self.energy == 0 || keeps_energy)) least = rank;
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SolveForTolerance(LRA lra, LraProblem &problem, Index limit, Approximation &approximation, LRAConvergedReason &reason)
 {
   Lra &self = *lra->data;
-  const bool fixed_sketch = self.stream || self.request.sketch_size > 0;
+  const Factors &factors = approximation.factors;
+  const bool fixed_sketch = self.stream || self.request.sketch_size > 0, once = fixed_sketch || self.method->StopsByItself();
   const Index largest = std::min(limit, self.request.rank > 0 ? self.request.rank : fixed_sketch ? limit : default_largest_rank);
-  const bool once = fixed_sketch || self.method->StopsByItself();
   Index rank = once ? largest : std::min(first_rank, largest);
   reason = LRA_CONVERGED_ITERATING;
   for (PetscInt it = 1; reason == LRA_CONVERGED_ITERATING; ++it, rank = std::min(2 * rank, largest)) {
     ErrorCurve curve;
-    PetscCall(problem.Approximate(rank, result));
-    rank = self.used.rank;
-    PetscCall(problem.Errors(result, self.tolerance, curve));
-    const Index enough = std::find_if(curve.bound.begin() + 1, curve.bound.end(), [&](double bound) { return bound <= self.tolerance; }) -
-                         curve.bound.begin();
-    const bool at_noise = curve.estimate[rank] <= std::max(100.0 * PETSC_MACHINE_EPSILON, 2 * result.factors.noise);
+    Index enough = 0;
+    PetscCall(Approximate(lra, problem, rank, approximation));
+    PetscCall(problem.Errors(approximation, TaskOf(self, problem.metric()).tolerance, curve));
+    PetscCall(LeastRank(self, factors, curve, enough));
+    rank = factors.s.size();
+    const bool at_noise = curve.estimate[rank] <= std::max(100.0 * PETSC_MACHINE_EPSILON, 2 * factors.noise);
     if (enough <= rank) reason = LRA_CONVERGED_TOL;
     else if (at_noise || rank == std::min(problem.rows()->N, problem.cols()->N)) reason = LRA_DIVERGED_PRECISION;
     else if (once || rank == largest) reason = LRA_DIVERGED_RANK;
-    self.used.rank = std::min(enough, rank);
-    PetscCall(problem.ErrorAt(self.used.rank, result.factors, curve, self.error));
+    self.result.used.rank = std::min(enough, rank);
+    PetscCall(problem.RecordError(self.result.used.rank, factors, curve));
     PetscCall(Monitor(lra, it));
   }
   return PETSC_SUCCESS;
@@ -133,10 +96,10 @@ PetscErrorCode SolveForTolerance(LRA lra, Problem &problem, Index limit, Approxi
 // same on any number of ranks.
 PetscErrorCode FixPhases(PetscLayout rows, Factors &factors)
 {
-  const RandomStream stream(0, Purpose::Phase);
+  const RandomStream random(0, Purpose::Phase);
   Matrix weights, products;
   PetscCall(weights.Allocate(rows->n, 1));
-  for (Index i = 0; i < rows->n; ++i) weights(i, 0) = PetscReal(double(stream.Group(rows->rstart + i)[0]) * 0x1p-32);
+  for (Index i = 0; i < rows->n; ++i) weights(i, 0) = PetscReal(double(random.Group(rows->rstart + i)[0]) * 0x1p-32);
   PetscCall(InnerProducts(rows->comm, factors.u, weights, products));
   for (Index j = 0; j < factors.u.cols; ++j) {
     if (products(j, 0) == PetscScalar(0)) continue;
@@ -153,34 +116,36 @@ PetscErrorCode Publish(PetscLayout layout, Matrix local, MatHandle &result)
   return MoveToDense(layout, std::move(local), result.out());
 }
 
-PetscErrorCode PublishFactors(Lra &self, const Problem &problem, Factors &factors)
+PetscErrorCode PublishFactors(const LraProblem &problem, Factors &factors, LraResult &result)
 {
-  const Index rank = self.used.rank;
+  const Index rank = result.used.rank;
   WriteAccess values;
   factors.u.KeepColumns(rank);
   PetscCall(FixPhases(problem.rows(), factors));
-  if (factors.v.cols) factors.v.KeepColumns(rank);
-  else PetscCall(factors.v.Assign(factors.u));
-  PetscCall(Publish(problem.rows(), std::move(factors.u), self.U));
-  PetscCall(Publish(problem.cols(), std::move(factors.v), self.V));
-  PetscCall(VecCreateSeq(PETSC_COMM_SELF, PetscInt(rank), self.S.out()));
-  PetscCall(values.Open(self.S));
+  PetscCall(Publish(problem.rows(), std::move(factors.u), result.U));
+  // A Hermitian result is copied only now that the method's wider storage has gone.
+  if (factors.v.cols == 0) {
+    ReadAccess u;
+    PetscCall(u.Open(result.U));
+    PetscCall(factors.v.Assign(u));
+  }
+  factors.v.KeepColumns(rank);
+  PetscCall(Publish(problem.cols(), std::move(factors.v), result.V));
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, PetscInt(rank), result.S.out()));
+  PetscCall(values.Open(result.S));
   std::copy_n(factors.s.data(), rank, values.data);
-  self.noise = factors.noise;
+  result.noise = factors.noise;
   return CheckFinite(problem.rows()->comm, values, "The result");
 }
 
-PetscErrorCode ReadFactors(const Lra &self, Factors &factors)
+PetscErrorCode PublishMean(PetscLayout layout, ConstView mean, VecHandle &result)
 {
-  ReadAccess entries;
-  PetscCall(entries.Open(self.U));
-  PetscCall(factors.u.Assign(entries));
-  PetscCall(entries.Open(self.V));
-  PetscCall(factors.v.Assign(entries));
-  PetscCall(entries.Open(self.S));
-  PetscCall(factors.s.Allocate(entries.rows));
-  for (Index i = 0; i < entries.rows; ++i) factors.s[i] = PetscRealPart(entries(i, 0));
-  factors.noise = self.noise;
+  WriteAccess entries;
+  PetscCall(VecCreate(layout->comm, result.out()));
+  PetscCall(VecSetSizes(result, layout->n, layout->N));
+  PetscCall(VecSetType(result, VECSTANDARD));
+  PetscCall(entries.Open(result));
+  Copy(mean, entries);
   return PETSC_SUCCESS;
 }
 
@@ -188,58 +153,40 @@ PetscErrorCode Solve(LRA lra)
 {
   const EventScope event(Event::LRASolve);
   Lra &self = *lra->data;
-  Problem problem(lra);
-  Approximation result;
+  LraProblem problem(lra);
+  Approximation approximation;
   LRAConvergedReason reason = LRA_CONVERGED_RANK;
   self.reason = LRA_CONVERGED_ITERATING;
-  self.error = -1;
   PetscCall(problem.Open());
-  PetscCall(CheckRequest(lra, problem.rows(), problem.cols()));
-  self.approximation.reset();
-  self.U.reset();
-  self.V.reset();
+  self.result = LraResult();
 
   Index limit = std::min(problem.rows()->N, problem.cols()->N);
   if (self.request.sketch_size > 0) limit = std::min(limit, self.request.sketch_size);
   if (self.stream) limit = std::min(limit, self.stream->sketch_size);
-  PetscCall(self.tolerance > 0 ? SolveForTolerance(lra, problem, limit, result, reason) : SolveForRank(lra, problem, limit, result));
-  PetscCall(PublishFactors(self, problem, result.factors));
-  self.pivots = std::move(result.pivots);
-  self.solved_for = StampOf(AsObject(self.A.get()));
+  if (self.tolerance > 0 || self.energy > 0) PetscCall(SolveForTolerance(lra, problem, limit, approximation, reason));
+  else PetscCall(SolveForRank(lra, problem, limit, approximation));
+
+  PetscCall(PublishFactors(problem, approximation.factors, self.result));
+  if (self.centering != LRA_CENTER_NONE)
+    PetscCall(PublishMean(self.centering == LRA_CENTER_COLUMNS ? problem.cols() : problem.rows(), approximation.mean, self.result.mean));
+  self.result.pivots = std::move(approximation.pivots);
+  problem.RecordStamps();
   self.reason = reason;
   return PETSC_SUCCESS;
 }
 
-} // namespace
-
-PetscErrorCode CheckSolved(LRA lra)
-{
-  PetscCall(CheckLra(lra));
-  PetscCheck(lra->data->reason != LRA_CONVERGED_ITERATING, CommOf(lra), PETSC_ERR_ORDER,
-             "There is no result for the present matrix and settings; call LRASolve() first");
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode CheckRequest(LRA lra, PetscLayout rows, PetscLayout cols)
+PetscErrorCode PrintReasonFromOptions(LRA lra)
 {
   const Lra &self = *lra->data;
-  MPI_Comm comm = CommOf(lra);
-  const Index m = rows->N, n = cols->N, rank = self.request.rank, size = self.stream ? self.stream->sketch_size : self.request.sketch_size;
-  PetscCheck(m > 0 && n > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix is empty: %td x %td", m, n);
-  if (self.method->IsSemidefinite()) {
-    PetscCheck(m == n, comm, PETSC_ERR_ARG_SIZ,
-               "nystrom needs a square matrix, not one of size %td x %td; use -lra_type rsvd or singleview", m, n);
-    PetscCall(CheckSameLayout(comm, rows, "rows of the matrix", cols, "of its columns"));
-  }
-  // With a tolerance the rank is only a limit.
-  if (self.tolerance > 0) return PETSC_SUCCESS;
-  PetscCheck(rank <= std::min(m, n), comm, PETSC_ERR_ARG_OUTOFRANGE, "Rank %td exceeds the size of the %td x %td matrix; lower -lra_rank",
-             rank, m, n);
-  PetscCheck(size < 0 || rank <= size, comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "Rank %td exceeds the sketch size %td; raise -lra_sketch_size or lower -lra_rank", rank, size);
-  return PETSC_SUCCESS;
+  const char *prefix = AsObject(lra)->prefix;
+  PetscBool print = PETSC_FALSE;
+  PetscCall(PetscOptionsGetBool(AsObject(lra)->options, prefix, "-lra_converged_reason", &print, nullptr));
+  if (!print) return PETSC_SUCCESS;
+  return PetscPrintf(CommOf(lra), "LRA %s%ssolve %s due to %s; rank %" PetscInt_FMT "\n", prefix ? prefix : "", prefix ? " " : "",
+                     self.reason > 0 ? "converged" : "did not converge", LRAConvergedReasons[self.reason], PetscInt(self.result.used.rank));
 }
 
+} // namespace
 } // namespace petscsketch
 
 using namespace petscsketch;
@@ -249,48 +196,7 @@ PetscErrorCode LRASolve(LRA lra)
   PetscFunctionBegin;
   PetscCall(EnsureType(lra));
   PetscCall(Solve(lra));
+  PetscCall(PrintReasonFromOptions(lra));
   PetscCall(PetscObjectViewFromOptions(AsObject(lra), nullptr, "-lra_view"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LRAGetFactors(LRA lra, Mat *U, Vec *S, Mat *V)
-{
-  PetscFunctionBegin;
-  PetscCall(CheckSolved(lra));
-  if (U) *U = lra->data->U;
-  if (S) *S = lra->data->S;
-  if (V) *V = lra->data->V;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LRAGetMat(LRA lra, Mat *approximation)
-{
-  PetscFunctionBegin;
-  PetscCall(CheckSolved(lra));
-  PetscCall(CheckPointer(approximation, "The output argument"));
-  Lra &self = *lra->data;
-  if (!self.approximation) PetscCall(CreateLowRankMat(self.U, self.S, self.V, self.approximation.out()));
-  *approximation = self.approximation;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LRAEstimateError(LRA lra, PetscReal *error)
-{
-  PetscFunctionBegin;
-  PetscCall(CheckSolved(lra));
-  PetscCall(CheckPointer(error, "The output argument"));
-  Lra &self = *lra->data;
-  PetscCall(CheckAll(CommOf(lra), self.solved_for == StampOf(AsObject(self.A.get())), PETSC_ERR_ORDER,
-                     "The matrix has changed since LRASolve(); solve again"));
-  if (self.error < 0) {
-    Problem problem(lra);
-    Approximation result;
-    ErrorCurve curve;
-    PetscCall(problem.Open());
-    PetscCall(ReadFactors(self, result.factors));
-    PetscCall(problem.Errors(result, 0, curve));
-    self.error = curve.estimate[self.used.rank];
-  }
-  *error = PetscReal(self.error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,14 +33,6 @@ const char *Transfer(Call call, int descriptor, std::uint64_t *words, Index coun
   return nullptr;
 }
 
-template <typename To, typename From>
-To BitsOf(From value)
-{
-  To bits;
-  std::memcpy(&bits, &value, sizeof(bits));
-  return bits;
-}
-
 } // namespace
 
 // FNV-1a on whole words, with a shift that brings the high bits down. Each step is one to one, so any single changed word shows.
@@ -97,7 +89,7 @@ PetscErrorCode StateFile::WriteRows(PetscLayout layout, ConstView local)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode StateFile::ReadRows(PetscLayout layout, bool complex, View local)
+PetscErrorCode StateFile::ReadRows(PetscLayout layout, View local)
 {
   const Index rows = layout ? layout->N : local.rows, own = layout ? layout->rstart : 0, step = PanelColumns(local.cols),
               width = complex ? 2 : 1;
@@ -112,6 +104,25 @@ PetscErrorCode StateFile::ReadRows(PetscLayout layout, bool complex, View local)
         for (Index part = 0; part < parts; ++part)
           entry[part] = part < width ? PetscReal(BitsOf<double>(words[((i - first) * local.cols + j) * width + part])) : 0;
       }
+  }
+  return CheckFinite(comm_, local, "The streaming state");
+}
+
+PetscErrorCode StateFile::WriteNumbers(const double *numbers, Index count)
+{
+  for (Index i = 0; i < count; ++i) {
+    const auto word = BitsOf<std::uint64_t>(numbers[i]);
+    PetscCall(Write(&word, 1));
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode StateFile::ReadNumbers(double *numbers, Index count)
+{
+  for (Index i = 0; i < count; ++i) {
+    std::uint64_t word = 0;
+    PetscCall(Read(&word, 1));
+    numbers[i] = BitsOf<double>(word);
   }
   return PETSC_SUCCESS;
 }
@@ -131,8 +142,9 @@ PetscErrorCode StateFile::ReadChecksum()
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode StateFile::CheckRemainingWords(double words) const
+PetscErrorCode StateFile::CheckRemainingScalars(double scalars) const
 {
+  const double words = (complex ? 2 : 1) * scalars + 1;
   double left = 8 * words;
   if (RankOf(comm_) == 0) {
     struct stat status {};

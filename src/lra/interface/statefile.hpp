@@ -5,8 +5,17 @@
 #include "dense/matrix.hpp"
 
 #include <cstdint>
+#include <cstring>
 
 namespace petscsketch {
+
+template <typename To, typename From>
+To BitsOf(From value)
+{
+  To bits;
+  std::memcpy(&bits, &value, sizeof(bits));
+  return bits;
+}
 
 class StateFile {
 public:
@@ -15,15 +24,22 @@ public:
   PetscErrorCode Write(const std::uint64_t *words, Index count);
   PetscErrorCode Read(std::uint64_t *words, Index count);
 
-  // Row after row, as doubles. The layout is null for a replicated matrix. A file of reals can be read into complex scalars.
+  // Row after row, as doubles. The layout is null for a replicated matrix. NaN or Inf in the file is an error.
   PetscErrorCode WriteRows(PetscLayout layout, ConstView local);
-  PetscErrorCode ReadRows(PetscLayout layout, bool complex, View local);
+  PetscErrorCode ReadRows(PetscLayout layout, View local);
+
+  PetscErrorCode WriteNumbers(const double *numbers, Index count);
+  PetscErrorCode ReadNumbers(double *numbers, Index count);
 
   // Of all the words so far.
   PetscErrorCode WriteChecksum();
   PetscErrorCode ReadChecksum();
 
-  PetscErrorCode CheckRemainingWords(double words) const;
+  // That the file has room for so many scalars and a checksum.
+  PetscErrorCode CheckRemainingScalars(double scalars) const;
+
+  // Whether the file's scalars have two parts. A file of reals can be read into complex scalars.
+  bool complex = false;
 
 private:
   void Absorb(const std::uint64_t *words, Index count);

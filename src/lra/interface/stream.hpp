@@ -1,27 +1,60 @@
-// The state of a streaming solver: linear sketches of a matrix that is not stored.
+// The state of a streaming solver: what a method keeps of a matrix that is not stored.
 #pragma once
 
 #include "lra/interface/estimate.hpp"
+#include "lra/interface/statefile.hpp"
+#include "operator/centered.hpp"
 
 namespace petscsketch {
 
-struct Stream {
+// What is fixed when a stream begins.
+struct StreamShape {
   LayoutHandle rows;
-  LayoutHandle cols;
-  SketchSource::Definition definition;
+  LayoutHandle cols; // of a stream that grows, as of the last Settle()
   Index sketch_size = 0;
   Index core_size = 0;
-  Sketches sketches;
-  Probes probes;
-
-  // The stream of A, or of zero if A is null.
-  PetscErrorCode Begin(SketchSource &source, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s, Operator *A);
-
-  // Each leaves the state as it was if it fails.
-  PetscErrorCode Update(PetscScalar beta, PetscScalar alpha, Operator &H);
-  PetscErrorCode UpdateColumn(Index j, ConstView snapshot);
-
-  PetscErrorCode Factor(OnePassMethod &method, Index rank, Factors &factors) const;
+  LRACentering centering = LRA_CENTER_NONE;
+  SketchSource::Definition definition;
+  double fingerprint = 0; // of the inner product
 };
+
+// All functions that return an error code are collective, and one that fails leaves the matrix as it was.
+class Stream : public StreamShape {
+public:
+  virtual ~Stream() = default;
+
+  // Whether the number of columns is that of the snapshots so far, rather than fixed beforehand.
+  virtual bool Grows() const { return false; }
+
+  // Given the layouts and the centring, chooses the sizes and starts as A, or as zero if A is null.
+  virtual PetscErrorCode Begin(SketchSource &source, const LraTask &task, Operator *A) = 0;
+
+  // A = beta A + alpha H
+  virtual PetscErrorCode Update(PetscScalar beta, PetscScalar alpha, Operator &H) = 0;
+  // Adds a finite snapshot to column j.
+  virtual PetscErrorCode AddColumn(Index j, ConstView snapshot, const LraTask &task) = 0;
+  // Moves the rows to another layout, if the stream can.
+  virtual PetscErrorCode Redistribute(PetscLayout /*layout*/) { return PETSC_SUCCESS; }
+
+  // Finishes any work that was put off. Call it before the next three.
+  virtual PetscErrorCode Settle() = 0;
+  // Gives the mean too, if the stream is centred.
+  virtual PetscErrorCode Approximate(const LraTask &task, Approximation &result) = 0;
+  // Null if the approximation comes with its residual.
+  virtual const Probes *probes() const { return nullptr; }
+  virtual PetscErrorCode Write(StateFile &file) = 0;
+
+  // In place of Begin(), given the whole shape and next_column. That is negative in a file that does not record it.
+  virtual PetscErrorCode Read(SketchSource &source, StateFile &file) = 0;
+
+  // The column after the last that was given.
+  Index next_column = 0;
+};
+
+// What an LRA's centring means for a matrix; it is not LRA_CENTER_NONE.
+inline Centering CenteringOf(LRACentering centering, bool semidefinite)
+{
+  return semidefinite ? Centering::Both : centering == LRA_CENTER_COLUMNS ? Centering::Columns : Centering::Rows;
+}
 
 } // namespace petscsketch

@@ -1,21 +1,68 @@
 // The LRA type "nystrom", for positive semidefinite matrices.
 #include "range/nystrom.hpp"
 
-#include "lra/interface/method.hpp"
+#include "dense/qr.hpp"
+#include "lra/interface/onepass.hpp"
+#include "sys/events.hpp"
 
 namespace petscsketch {
 namespace {
 
+// Q^H in the place of a random sketch, on this rank's rows of Q.
+class BasisSketch : public Sketch {
+public:
+  BasisSketch(ConstView q, Index first) : q_(q), first_(first) {}
+
+  PetscErrorCode Entries(Index row, Index column, View out) override
+  {
+    CopyAdjoint(q_.Block(column - first_, row, out.cols, out.rows), out);
+    return PETSC_SUCCESS;
+  }
+
+  const char *Type() const override { return "basis"; }
+  PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const override { return New<BasisSketch>(copy, q_, first_); }
+
+private:
+  ConstView q_;
+  Index first_;
+};
+
 class Nystrom : public OnePassMethod {
 public:
   bool IsSemidefinite() const override { return true; }
-  // The trace error is at most 1 + rank / (l - rank - 1) times the least possible, on average.
-  Index DefaultSketchSize(Index rank) const override { return std::max(5 * rank, rank + 64); }
+  bool Takes(LraSetting setting) const override { return setting == LraSetting::Sketch || setting == LraSetting::Iterations; }
   Index CoreSize(Index /*l*/) const override { return 0; }
 
-  PetscErrorCode Factor(const Sketches &under, Sketches &data, Index rank, Factors &factors) override
+  PetscErrorCode Factor(Sketches &sketches, bool keep, const LraTask &task, Factors &factors) override
   {
-    return NystromEigenpairs(*under.omega, under.rows, data.y, rank, factors);
+    Matrix copy;
+    if (keep) PetscCall(copy.Assign(sketches.y));
+    return NystromEigenpairs(*sketches.omega, sketches.rows, keep ? copy : sketches.y, task.rank, factors, {task.rank, task.tolerance});
+  }
+
+private:
+  // Each iteration takes a basis Q of the last product for its sketch, and y = A Q. Block Krylov keeps the earlier blocks of both.
+  PetscErrorCode Iterate(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) override
+  {
+    const Index n = A.rows()->N, l = task.sketch_size, size = task.krylov ? std::min(task.power_its * l, n) : l;
+    std::unique_ptr<Sketch> omega;
+    Matrix q, y, r;
+    PetscCall(q.Allocate(A.rows()->n, size));
+    PetscCall(y.Allocate(A.rows()->n, size));
+    PetscCall(source.Draw(l, n, range_role, omega));
+    PetscCall(A.SketchRight(*omega, y.Columns(0, l)));
+    result.power_its = 0;
+    for (Index known = 0; known < size && result.power_its < task.power_its; known += task.krylov ? l : 0, ++result.power_its) {
+      const Index added = std::min(l, size - known);
+      Copy(y.Columns(std::max<Index>(known - l, 0), added), q.Columns(known, added));
+      PetscCall(ExtendBasis(A.comm(), q.Columns(0, known + added), known, r));
+      PetscCall(A.Mult(q.Columns(known, added), y.Columns(known, added)));
+    }
+    result.passes = 1 + result.power_its;
+    const EventScope event(Event::LRAFactor);
+    BasisSketch basis(q, A.rows()->rstart);
+    PetscCall(basis.SetUp(size, n, 0));
+    return NystromEigenpairs(basis, A.rows(), y, task.rank, result.factors, {task.rank, task.tolerance});
   }
 };
 

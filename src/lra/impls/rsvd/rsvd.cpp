@@ -1,4 +1,6 @@
-// The LRA type "rsvd": the randomized SVD.
+// The LRA type "rsvd": the randomized SVD. The plan "direct" iterates on A, and the plan "compressed" on a large sketch of it.
+#include "dense/qr.hpp"
+#include "dense/tall.hpp"
 #include "lra/interface/method.hpp"
 #include "range/compressed.hpp"
 #include "sys/events.hpp"
@@ -6,31 +8,105 @@
 namespace petscsketch {
 namespace {
 
+// A sketch size or iterations that the user has set are those of the direct plan, unless the other was asked for by name.
+LRAPlan ChoosePlan(const TallOperator &A, const LraTask &task)
+{
+  if (task.plan != LRA_PLAN_AUTO) return task.plan;
+  const bool sizes_set = task.sketch_size >= 0 || task.power_its >= 0 || task.krylov;
+  const bool whole_space = DirectWidth(task.rank) >= A.Short()->N;
+  return !sizes_set && !whole_space && CompressionPays(A, task.rank) ? LRA_PLAN_COMPRESSED : LRA_PLAN_DIRECT;
+}
+
+void ChooseSizes(const TallOperator &A, const LraTask &task, Approximation &result)
+{
+  const bool compress = result.plan == LRA_PLAN_COMPRESSED;
+  const Index width = task.sketch_size >= 0 ? task.sketch_size : compress ? CompressedWidth(task.rank) : DirectWidth(task.rank);
+  const Index its = task.power_its >= 0 ? task.power_its : compress && !task.krylov ? 0 : default_power_its;
+  // A basis of the whole space needs no sketch, and cannot improve.
+  const bool whole_space = width >= A.Short()->N;
+  result.sketch_size = whole_space ? A.Short()->N : width;
+  result.power_its = whole_space ? 0 : its;
+  result.passes = whole_space ? 1 : 2 + 2 * its;
+  result.compressed_size = compress && !whole_space ? CompressedSize(A, task.rank) : 0;
+}
+
+// A basis for the columns of W A becomes one for those of A, orthonormal in the inner product.
+PetscErrorCode RemoveWeights(const InnerProduct &inner, ConstView weights, View basis)
+{
+  Matrix inverse, r;
+  PetscCall(inverse.Assign(weights));
+  for (Index i = 0; i < weights.rows; ++i)
+    if (weights(i, 0) != PetscScalar(0)) inverse(i, 0) = PetscReal(1) / weights(i, 0);
+  ScaleRows(basis, inverse);
+  return TallQR(inner, basis, r);
+}
+
+// Whether the weights measure each u much as the inner product does, in which it has norm 1. They do for a mass matrix. A stiffness
+// matrix makes smooth vectors far shorter than its diagonal says, so that a weighted sketch ranks them wrongly.
+PetscErrorCode WeightsAgree(MPI_Comm comm, ConstView weights, ConstView u, bool &agree)
+{
+  Matrix squares;
+  PetscCall(squares.Allocate(u.cols, 1));
+  for (Index j = 0; j < u.cols; ++j) {
+    PetscReal sum = 0;
+    for (Index i = 0; i < u.rows; ++i) sum += PetscRealPart(PetscSqr(weights(i, 0)) * u(i, j) * PetscConj(u(i, j)));
+    squares(j, 0) = sum;
+  }
+  PetscCall(SumOverRanks(comm, squares));
+  PetscReal least = PETSC_MAX_REAL;
+  for (Index j = 0; j < u.cols; ++j) least = std::min(least, PetscRealPart(squares(j, 0)));
+  agree = MaxAbs(squares) <= std::min<PetscReal>(2, 4 * least);
+  return BroadcastBytes(comm, &agree, sizeof(agree));
+}
+
+PetscErrorCode RunPlan(const TallOperator &A, const TallOperator &weighted, ConstView weights, SketchSource &source, const LraTask &task,
+                       Approximation &result)
+{
+  const InnerProduct &inner = task.metric->inner();
+  Matrix basis;
+  {
+    const EventScope event(Event::LRASketch);
+    if (result.plan == LRA_PLAN_COMPRESSED) PetscCall(CompressedBasis(weighted, source, task.rank, result.sketch_size, basis));
+    else PetscCall(SketchBasis(weighted, source, result.sketch_size, range_role, basis));
+    if (A.adjoint() && !inner.euclidean()) PetscCall(RemoveWeights(inner, weights, basis));
+  }
+  const EventScope event(Event::LRAFactor);
+  return TripletsFromBasis(A, inner, task.rank, {result.power_its, task.krylov}, basis, result.factors);
+}
+
+PetscErrorCode LRASolve_RSVD(Operator &op, SketchSource &source, const LraTask &task, Approximation &result)
+{
+  std::unique_ptr<Operator> scaled;
+  Matrix weights;
+  PetscCall(task.metric->Weights(weights));
+  if (weights.cols) PetscCall(CreateWeightedOperator(op, weights, scaled));
+  const bool wide = op.rows()->N <= op.cols()->N;
+  const TallOperator A(op, wide), weighted(scaled ? *scaled : op, wide);
+  result.plan = ChoosePlan(weighted, task);
+  ChooseSizes(A, task, result);
+  PetscCall(RunPlan(A, weighted, weights, source, task, result));
+
+  // The compressed plan has chosen its basis by the weights alone. If they mislead, it gives way to iterations in the inner product.
+  bool agree = true;
+  if (scaled && result.plan != task.plan && result.compressed_size) PetscCall(WeightsAgree(op.comm(), weights, result.factors.u, agree));
+  if (agree) return PETSC_SUCCESS;
+  const Index spent = result.passes;
+  result = Approximation();
+  result.plan = LRA_PLAN_DIRECT;
+  ChooseSizes(A, task, result);
+  result.passes += spent;
+  return RunPlan(A, weighted, weights, source, task, result);
+}
+
 class Rsvd : public Method {
 public:
-  PetscErrorCode Solve(Operator &op, SketchSource &source, const LraTask &task, Approximation &result) override
+  PetscErrorCode Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) override
   {
-    LraTask request = task;
-    const TallOperator A(op, op.rows()->N <= op.cols()->N);
-    const Index rank = request.rank, smaller = A.Short()->N, ample = std::max(2 * rank, rank + 32);
-    const bool compress = request.sketch_size < 0 && request.power_its < 0 && ample < smaller && CompressionPays(A, rank);
-    if (request.sketch_size < 0) request.sketch_size = compress ? CompressedWidth(rank) : ample;
-    if (request.power_its < 0) request.power_its = compress ? 0 : default_power_its;
-    if (request.sketch_size >= smaller) request = {rank, smaller, 0, request.krylov};
-    result.sketch_size = request.sketch_size;
-    result.power_its = request.power_its;
-
-    Matrix basis;
-    {
-      const EventScope event(Event::LRASketch);
-      PetscCall(compress ? StartBasis(A, source, rank, request.sketch_size, basis)
-                         : SketchBasis(A, source, request.sketch_size, range_role, basis));
-    }
-    const EventScope event(Event::LRAFactor);
-    return TripletsFromBasis(A, rank, {request.power_its, request.krylov}, basis, result.factors);
+    return LRASolve_RSVD(A, source, task, result);
   }
 
   bool IsProjection() const override { return true; }
+  bool Takes(LraSetting /*setting*/) const override { return true; }
 };
 
 } // namespace

@@ -1,67 +1,135 @@
 // The single-view approximation Q C P^H of Tropp, Yurtsever, Udell and Cevher (2019; Algorithm 3 of arXiv:2210.11295, corrected).
-// Q spans Y = A Ω^T, P spans A^H Γ^T, and the core is C = (Φ Q)^+ Z ((Ψ P)^+)^H.
+// Q spans Y = A Ω^T, P spans A^H W Γ^T, and the core is C = (Φ W Q)^+ Z ((Ψ P)^+)^H.
+//
+// Y is most of a stream's memory, and is neither copied nor changed. Q is Y T for a small T that makes Φ W Q orthonormal; Q is then
+// well conditioned, and only its Gram matrix is formed.
 #include "dense/blas.hpp"
 #include "dense/lapack.hpp"
 #include "dense/qr.hpp"
 #include "dense/tall.hpp"
-#include "lra/interface/method.hpp"
+#include "lra/interface/onepass.hpp"
 
 #include <cmath>
 
 namespace petscsketch {
 namespace {
 
-// b = (a^+ b)^H, and a is overwritten. a is a sketch of an orthonormal basis, so ok is false if it is far from orthonormal.
-PetscErrorCode SolveAndTranspose(View a, Matrix &b, bool &ok)
+constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
+
+// A ≈ Y t c P^H. Only the first kept columns of Y t stand above rounding, and the other rows of c are zero.
+struct Core {
+  Matrix t;
+  Matrix c;
+  Index kept = 0;
+  bool sound = true;
+};
+
+// From left = Φ W Y and right = Ψ P, which are overwritten. The second is far from orthonormal only if Ψ has lost a direction.
+PetscErrorCode SolveForCore(View left, View right, ConstView z, Core &core)
 {
-  Matrix r, solution;
-  PetscCall(HouseholderQR(a, r));
-  PetscCall(InvertUpper(r, ok));
-  ok = ok && FrobeniusNorm(r) < 1 / std::sqrt(PETSC_MACHINE_EPSILON);
-  PetscCall(solution.Allocate(a.cols, b.cols));
-  PetscCall(Gemm(1, Op::Adjoint, a, Op::None, b, 0, solution));
-  PetscCall(MultiplyUpperLeft(r, solution));
-  PetscCall(b.Allocate(solution.cols, solution.rows));
-  CopyAdjoint(solution, b);
-  return PETSC_SUCCESS;
+  const Index l = left.cols;
+  Matrix u, r, half;
+  Array<PetscReal> values;
+  PetscCall(Svd(left, u, values, core.t));
+  const PetscReal floor = std::max(4 * eps * values[0], std::numeric_limits<PetscReal>::min());
+  core.kept = std::count_if(values.begin(), values.end(), [&](PetscReal value) { return value > floor; });
+  for (PetscReal &value : values) value = core.kept ? 1 / std::max(value, floor) : 0;
+  ScaleColumns(core.t, values.data());
+  Fill(u.Columns(core.kept, l - core.kept), 0);
+
+  PetscCall(HouseholderQR(right, r));
+  PetscCall(InvertUpper(r, core.sound));
+  core.sound = core.sound && FrobeniusNorm(r) < 1 / std::sqrt(eps);
+  PetscCall(half.Allocate(l, z.cols));
+  PetscCall(Gemm(1, Op::Adjoint, u, Op::None, z, 0, half));
+  PetscCall(Rotate(half, right, l, u));
+  PetscCall(core.c.Allocate(l, l));
+  return Gemm(1, Op::None, u, Op::Adjoint, r, 0, core.c);
 }
 
-// z becomes the core.
-PetscErrorCode SolveForCore(const Sketches &under, ConstView q, ConstView p, Matrix &z)
+// (Y t)^H B (Y t), by panels. Its upper triangle is accurate, since the first columns of t are the short ones.
+PetscErrorCode GramOfRange(const InnerProduct &inner, ConstView y, ConstView t, Matrix &gram)
 {
-  MPI_Comm comm = under.rows->comm;
-  Matrix left, right;
-  bool left_ok = true, right_ok = true;
-  PetscCall(SketchTall(*under.phi, under.rows, q, left));
-  PetscCall(SketchTall(*under.psi, under.cols, p, right));
-  PetscCall(OnRoot(comm, [&]() -> PetscErrorCode {
-    PetscCall(SolveAndTranspose(left, z, left_ok));
-    return SolveAndTranspose(right, z, right_ok);
-  }));
-  PetscCall(CheckAll(comm, left_ok && right_ok, PETSC_ERR_CONV_FAILED,
+  const Index width = inner.euclidean() ? 24 : 16;
+  Matrix panel, products;
+  PetscCall(gram.Allocate(t.cols, t.cols));
+  for (Index j = 0; j < t.cols; j += width) {
+    const Index count = std::min(width, t.cols - j);
+    PetscCall(Rotate(y, t.Columns(j, count), count, panel));
+    PetscCall(InnerProducts(inner, y, panel, products));
+    PetscCall(Gemm(1, Op::Adjoint, t, Op::None, products, 0, gram.Columns(j, count)));
+  }
+  return CheckFinite(inner.comm(), gram, "The matrix");
+}
+
+// The right singular vectors of Q c, on rank 0; sizes are the norms of the positive and the negative part of its square.
+PetscErrorCode RightVectors(View gram, Core &core, Matrix &v, double (&sizes)[2])
+{
+  const Index l = gram.cols;
+  GramRoots roots;
+  Matrix product, u;
+  Array<PetscReal> values;
+  // A column of Q that is far longer than its sketch is a direction that Φ has lost.
+  for (Index j = 0; j < l; ++j) core.sound = core.sound && PetscAbsScalar(gram(j, j)) < 1 / eps;
+  Fill(gram.Columns(core.kept, l - core.kept), 0);
+  PetscCall(roots.Factor(gram));
+  PetscCall(Rotate(roots.negative, core.c, l, product));
+  sizes[1] = FrobeniusNorm(product);
+  PetscCall(Rotate(roots.positive, core.c, l, product));
+  sizes[0] = FrobeniusNorm(product);
+  return Svd(product, u, values, v);
+}
+
+PetscErrorCode FactorSketches(const Sketches &sketches, const InnerProduct &inner, Index rank, Factors &factors)
+{
+  MPI_Comm comm = inner.comm();
+  Matrix p, r, left, right, gram, directions, coefficients, rotation;
+  Core core;
+  double sizes[2] = {};
+  PetscCall(p.Assign(sketches.x));
+  Conjugate(p);
+  PetscCall(TallQR(comm, p, r));
+  PetscCall(SketchWeighted(*sketches.phi, sketches.rows, sketches.weights, sketches.y, left));
+  PetscCall(CheckFinite(comm, left, "The matrix"));
+  PetscCall(SketchTall(*sketches.psi, sketches.cols, p, right));
+  PetscCall(OnRoot(comm, [&] { return SolveForCore(left, right, sketches.z, core); }));
+  PetscCall(Broadcast(comm, core.t));
+  PetscCall(GramOfRange(inner, sketches.y, core.t, gram));
+  PetscCall(OnRoot(comm, [&] { return core.sound ? RightVectors(gram, core, directions, sizes) : PetscErrorCode(PETSC_SUCCESS); }));
+  PetscCall(CheckAll(comm, core.sound, PETSC_ERR_CONV_FAILED,
                      "The core sketch lost a direction of the basis; use another seed, or a denser sketch type"));
-  PetscCall(Broadcast(comm, z));
-  return CheckFinite(comm, z, "The matrix");
+  if (!inner.euclidean()) PetscCall(CheckPositiveOnData(comm, sizes[0], sizes[1]));
+  PetscCall(Broadcast(comm, core.c));
+  PetscCall(Broadcast(comm, directions));
+
+  // The approximation is restricted to its leading right vectors, and the SVD of that block makes the left ones orthonormal.
+  Matrix leading;
+  PetscCall(Rotate(core.c, directions, rank, r));
+  PetscCall(Rotate(core.t, r, rank, coefficients));
+  PetscCall(Rotate(sketches.y, coefficients, rank, leading));
+  PetscCall(TruncatedSvd(inner, leading, rank, factors, rotation));
+  PetscCall(Rotate(directions.Columns(0, rank), rotation, rank, coefficients));
+  return Rotate(p, coefficients, rank, factors.v);
 }
 
 class SingleView : public OnePassMethod {
 public:
-  Index DefaultSketchSize(Index rank) const override { return std::max(5 * rank, rank + 64); }
+  bool Takes(LraSetting setting) const override { return setting != LraSetting::Plan; }
   // Each side of the core costs a factor of 1 + l / (s - l) in the squared error; Z is replicated, so it grows slowly past a point.
   Index CoreSize(Index l) const override { return std::min(4 * l, 2 * l + 1000) + 32; }
 
-  PetscErrorCode Factor(const Sketches &under, Sketches &data, Index rank, Factors &factors) override
+  PetscErrorCode Factor(Sketches &sketches, bool /*keep*/, const LraTask &task, Factors &factors) override
   {
-    MPI_Comm comm = under.rows->comm;
-    Matrix r, left, right;
-    Conjugate(data.x);
-    PetscCall(TallQR(comm, data.y, r));
-    PetscCall(TallQR(comm, data.x, r));
-    PetscCall(SolveForCore(under, data.y, data.x, data.z));
-    PetscCall(SharedSvd(comm, data.z, left, factors.s, right));
-    PetscCall(factors.s.Allocate(rank));
-    PetscCall(Rotate(data.y, left, rank, factors.u));
-    return Rotate(data.x, right, rank, factors.v);
+    return FactorSketches(sketches, task.metric->inner(), task.rank, factors);
+  }
+
+private:
+  // Once A is read again, projecting it is better than any core from a sketch, and that is the randomized SVD.
+  PetscErrorCode Iterate(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) override
+  {
+    std::unique_ptr<Method> rsvd;
+    PetscCall(NewRsvd(rsvd));
+    return rsvd->Solve(A, source, task, result);
   }
 };
 

@@ -1,7 +1,7 @@
-// The parts that the methods share.
-#include "lra/interface/method.hpp"
+#include "lra/interface/onepass.hpp"
 
 #include "dense/tall.hpp"
+#include "range/direct.hpp"
 #include "sys/events.hpp"
 
 namespace petscsketch {
@@ -27,12 +27,14 @@ PetscErrorCode SketchCore(const Sketches &under, Operator &A, View z)
 
 } // namespace
 
-PetscErrorCode Sketches::Draw(SketchSource &source, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s)
+PetscErrorCode Sketches::Draw(SketchSource &source, const Metric &metric, PetscLayout row_layout, PetscLayout column_layout, Index l,
+                              Index s)
 {
   rows = row_layout;
   cols = column_layout;
   PetscCall(source.Draw(l, cols->N, range_role, omega));
   if (s == 0) return PETSC_SUCCESS;
+  PetscCall(metric.Weights(weights));
   PetscCall(source.Draw(l, rows->N, corange_role, gamma));
   PetscCall(source.Draw(s, rows->N, left_core_role, phi));
   return source.Draw(s, cols->N, right_core_role, psi);
@@ -52,8 +54,11 @@ PetscErrorCode Sketches::Compute(const Sketches &under, Operator *A)
   }
   PetscCall(A->SketchRight(*under.omega, y));
   if (!under.gamma) return PETSC_SUCCESS;
-  PetscCall(A->SketchLeftTransposed(*under.gamma, x));
-  return SketchCore(under, *A, z);
+  std::unique_ptr<Operator> weighted;
+  if (under.weights.cols) PetscCall(CreateWeightedOperator(*A, under.weights, weighted));
+  Operator &left = weighted ? *weighted : *A;
+  PetscCall(left.SketchLeftTransposed(*under.gamma, x));
+  return SketchCore(under, left, z);
 }
 
 PetscErrorCode Sketches::CheckFinite(const char *what) const
@@ -62,16 +67,28 @@ PetscErrorCode Sketches::CheckFinite(const char *what) const
   return PETSC_SUCCESS;
 }
 
+// The Nyström trace error is at most 1 + rank / (l - rank - 1) times the least possible, on average, and the single view behaves alike.
+Index OnePassMethod::SketchSize(const LraTask &task, PetscLayout rows, PetscLayout cols)
+{
+  return std::min<Index>({task.sketch_size > 0 ? task.sketch_size : std::max(5 * task.rank, task.rank + 64), rows->N, cols->N});
+}
+
 PetscErrorCode OnePassMethod::Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result)
 {
-  const auto l = std::min<Index>({task.sketch_size < 0 ? DefaultSketchSize(task.rank) : task.sketch_size, A.rows()->N, A.cols()->N});
+  const Index l = result.sketch_size = SketchSize(task, A.rows(), A.cols());
+  if (task.Iterates() && l < std::min(A.rows()->N, A.cols()->N)) {
+    LraTask sized = task;
+    sized.sketch_size = l;
+    sized.power_its = result.power_its = task.power_its < 0 ? default_power_its : task.power_its;
+    return Iterate(A, source, sized, result);
+  }
   Sketches sketches;
-  result.sketch_size = l;
-  PetscCall(sketches.Draw(source, A.rows(), A.cols(), l, CoreSize(l)));
+  PetscCall(sketches.Draw(source, *task.metric, A.rows(), A.cols(), l, CoreSize(l)));
   PetscCall(sketches.Compute(sketches, &A));
   PetscCall(sketches.CheckFinite("The matrix"));
+  result.passes = sketches.gamma ? 3 : 1;
   const EventScope event(Event::LRAFactor);
-  return Factor(sketches, sketches, task.rank, result.factors);
+  return Factor(sketches, false, task, result.factors);
 }
 
 } // namespace petscsketch

@@ -1,0 +1,276 @@
+#include "lra/impls/incremental/projection.hpp"
+
+#include "dense/blas.hpp"
+#include "dense/lapack.hpp"
+#include "dense/qr.hpp"
+#include "dense/tall.hpp"
+#include "sys/events.hpp"
+
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+constexpr double eps = PETSC_MACHINE_EPSILON;
+// The error of an entry of a Gram matrix, relative to the norms of its two columns.
+constexpr double gram_error = 32 * eps;
+// A Gram matrix resolves values down to sqrt(eps) times the columns that they come from, and a rotation separates the short columns from
+// the long. So two passes resolve everything, or three in single precision.
+constexpr int most_passes = 3;
+// Under a tolerance, truncations may spend this share of the squared error, and keep so many columns beyond what that needs.
+constexpr double truncation_share = 1.0 / 64;
+constexpr Index spare_columns = 8;
+
+// The flops for a column, about (kept + block)(3 kept + block) / block, change little from here on, but the memory does.
+Index BlockSize(Index kept)
+{
+  return std::max<Index>(24, 3 * kept / 4);
+}
+
+// The upper triangle of a^H B a, with no more than a panel of B a in memory.
+PetscErrorCode PanelGram(const InnerProduct &inner, ConstView a, Matrix &gram)
+{
+  constexpr Index width = 16;
+  Matrix image;
+  if (inner.euclidean()) return TallGram(inner, a, gram);
+  PetscCall(gram.AllocateZero(a.cols, a.cols));
+  for (Index j = 0; j < a.cols; j += width) {
+    PetscCall(image.Allocate(a.rows, std::min(width, a.cols - j)));
+    PetscCall(inner.Apply(a.Columns(j, image.cols), image));
+    PetscCall(Gemm(1, Op::Adjoint, a.Columns(0, j + image.cols), Op::None, image, 0, gram.Block(0, j, j + image.cols, image.cols)));
+  }
+  return SumOverRanks(inner.comm(), gram);
+}
+
+// In two steps, since the factor itself may be out of range.
+void ScaleByPowerOfTwo(View a, int exponent)
+{
+  for (const int step : {exponent / 2, exponent - exponent / 2}) Scale(a, std::ldexp(PetscReal(1), step));
+}
+
+} // namespace
+
+PetscErrorCode Reserve(Matrix &a, Index used, Index columns)
+{
+  if (columns <= a.cols) return PETSC_SUCCESS;
+  Matrix larger;
+  PetscCall(larger.Allocate(a.rows, std::max(columns, a.cols + a.cols / 2)));
+  Copy(a.Columns(0, used), larger);
+  a = std::move(larger);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode RunningProjection::Begin(PetscLayout rows, Index limit, const LraTask &task)
+{
+  const Index kept = task.tolerance > 0 ? std::min(limit, spare_columns) : limit;
+  rows_ = rows;
+  limit_ = limit;
+  due_ = kept + BlockSize(kept);
+  return w_.Allocate(rows->n, due_);
+}
+
+PetscErrorCode RunningProjection::NextColumn(const LraTask &task, View &column)
+{
+  if (used_ >= due_) PetscCall(Truncate(task));
+  PetscCall(Reserve(w_, used_, used_ < w_.cols ? 0 : due_));
+  column = w_.Columns(used_, 1);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode RunningProjection::Commit()
+{
+  constexpr int range = std::numeric_limits<PetscReal>::max_exponent / 8;
+  const View column = w_.Columns(used_, 1);
+  double length = FrobeniusNorm(column);
+  if (!std::isfinite(length)) length = INFINITY;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &length, 1, MPI_DOUBLE, MPI_MAX, rows_->comm));
+  PetscCheck(std::isfinite(length), rows_->comm, PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
+  if (length > longest_ && std::abs(std::ilogb(length) - exponent_) > range) {
+    const int change = exponent_ - std::ilogb(length);
+    if (longest_ > 0) ScaleByPowerOfTwo(w_.Columns(0, used_), change);
+    dropped_ = std::ldexp(dropped_, 2 * change);
+    doubt_ = std::ldexp(doubt_, 2 * change);
+    exponent_ -= change;
+  }
+  longest_ = std::max(longest_, length);
+  ScaleByPowerOfTwo(column, -exponent_);
+  diagonal_ = Spectrum();
+  ++used_;
+  ++columns_;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode RunningProjection::Analyze(const InnerProduct &inner, Spectrum &spectrum) const
+{
+  MPI_Comm comm = inner.comm();
+  Matrix gram;
+  double positive = 0, negative = 0;
+  PetscCall(PanelGram(inner, w_.Columns(0, used_), gram));
+  PetscCall(CheckFinite(comm, gram, inner.euclidean() ? "The matrix" : "The matrix of the inner product"));
+  PetscCall(OnRoot(comm, [&]() -> PetscErrorCode {
+    GramRoots roots;
+    Matrix u, below_zero;
+    Array<PetscReal> values;
+    PetscCall(roots.Factor(gram));
+    positive = FrobeniusNorm(roots.positive);
+    negative = FrobeniusNorm(roots.negative);
+    PetscCall(Svd(roots.positive, u, values, spectrum.vectors));
+    PetscCall(petscsketch::Rotate(roots.negative, spectrum.vectors, used_, below_zero));
+    PetscCall(spectrum.tails.Allocate(used_ + 1));
+    PetscCall(spectrum.doubts.Allocate(used_ + 1));
+    spectrum.tails[used_] = spectrum.doubts[used_] = 0;
+    for (Index j = used_ - 1; j >= 0; --j) {
+      double summands = 0;
+      for (Index i = 0; i < used_; ++i) summands += PetscSqr(double(roots.norms[i] * PetscAbsScalar(spectrum.vectors(i, j))));
+      spectrum.tails[j] = spectrum.tails[j + 1] + PetscSqr(double(values[j]));
+      spectrum.doubts[j] = spectrum.doubts[j + 1] + gram_error * summands + PetscSqr(double(FrobeniusNorm(below_zero.Columns(j, 1))));
+    }
+    return PETSC_SUCCESS;
+  }));
+  if (!inner.euclidean()) PetscCall(CheckPositiveOnData(comm, positive, negative));
+  PetscCall(Broadcast(comm, spectrum.vectors));
+  PetscCall(Broadcast(comm, spectrum.tails));
+  return Broadcast(comm, spectrum.doubts);
+}
+
+PetscErrorCode RunningProjection::Rotate(ConstView rotation)
+{
+  PetscCall(v_.Multiply(rotation));
+  PetscCall(MultiplyInPlace(w_.Columns(0, used_), rotation));
+  used_ = rotation.cols;
+  diagonal_ = Spectrum();
+  return PETSC_SUCCESS;
+}
+
+// The square of what rounding leaves undecided in one step, such that all steps together stay near the rounding errors of A.
+double RunningProjection::Floor(const Spectrum &spectrum) const
+{
+  return PetscSqr(2 * gram_error) * spectrum.tails[0] * double(used_) / double(columns_);
+}
+
+Index RunningProjection::ColumnsToKeep(const Spectrum &spectrum, const LraTask &task) const
+{
+  if (task.tolerance == 0) return std::min(limit_, used_);
+  // The norm of A only grows, so what is within the tolerance now stays within it.
+  const double allowed = truncation_share * PetscSqr(task.tolerance) * (dropped_ + spectrum.tails[0]) - dropped_;
+  Index needed = 0;
+  while (spectrum.tails[needed] > std::max(allowed, Floor(spectrum) / 64)) ++needed;
+  return std::min({needed + spare_columns, limit_, used_});
+}
+
+PetscErrorCode RunningProjection::Truncate(const LraTask &task)
+{
+  const EventScope event(Event::LRASketch);
+  Spectrum spectrum;
+  Index kept = 0;
+  for (int pass = 1;; ++pass) {
+    PetscCall(Analyze(task.metric->inner(), spectrum));
+    kept = ColumnsToKeep(spectrum, task);
+    // One pass is enough if its doubt is negligible beside this block's share of the error that the user will see.
+    const double error = dropped_ + std::max(spectrum.tails[std::min(task.rank, kept)], PetscSqr(task.tolerance) * spectrum.tails[0]);
+    if (pass == most_passes || spectrum.doubts[kept] <= std::cbrt(eps) * error * double(used_) / double(columns_) + Floor(spectrum)) break;
+    PetscCall(Rotate(spectrum.vectors));
+  }
+  PetscCall(Rotate(spectrum.vectors.Columns(0, kept)));
+  dropped_ += spectrum.tails[kept];
+  doubt_ += spectrum.doubts[kept];
+  due_ = kept + BlockSize(kept);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode RunningProjection::Diagonalize(const InnerProduct &inner)
+{
+  for (int pass = 1; diagonal_.tails.size() == 0; ++pass) {
+    Spectrum spectrum;
+    PetscCall(Analyze(inner, spectrum));
+    PetscCall(Rotate(spectrum.vectors));
+    bool resolved = true;
+    for (Index j = 0; j < used_; ++j) resolved = resolved && spectrum.doubts[j] <= 64 * gram_error * spectrum.tails[j] + Floor(spectrum);
+    if (resolved || pass == most_passes) diagonal_ = std::move(spectrum);
+  }
+  return PETSC_SUCCESS;
+}
+
+// Under a tolerance, one more than seems enough, since the interface has the last word.
+PetscErrorCode RunningProjection::ChooseRank(const LraTask &task, Index &rank) const
+{
+  rank = std::min(task.rank, used_);
+  PetscCheck(task.tolerance > 0 || rank == task.rank, rows_->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "Rank %td exceeds the %td vectors that were kept for an earlier tolerance; lower -lra_rank", task.rank, used_);
+  const double allowed = PetscSqr(std::max(0.0, task.tolerance - 4 * gram_error)) * (dropped_ + diagonal_.tails[0]) - dropped_ - doubt_;
+  while (task.tolerance > 0 && rank > 2 && diagonal_.tails[rank - 2] + diagonal_.doubts[rank - 2] <= allowed) --rank;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode RunningProjection::RightVectors(const LraTask &task, Matrix &right)
+{
+  ConstView v;
+  Index rank = 0;
+  PetscCall(Diagonalize(task.metric->inner()));
+  PetscCall(ChooseRank(task, rank));
+  PetscCall(v_.Form(v));
+  return right.Assign(v.Columns(0, rank));
+}
+
+PetscErrorCode RunningProjection::Approximate(const InnerProduct &inner, View right, Approximation &result) const
+{
+  const Index rank = right.cols;
+  Factors &factors = result.factors;
+  Matrix r, adjoint, left, rotation;
+  // V is a product of many rotations, and a QR factorization removes their rounding errors.
+  PetscCall(TallQR(inner.comm(), right, r));
+  PetscCall(adjoint.Allocate(rank, rank));
+  CopyAdjoint(r, adjoint);
+  PetscCall(petscsketch::Rotate(w_.Columns(0, rank), adjoint, rank, left));
+  PetscCall(TruncatedSvd(inner, left, rank, factors, rotation));
+  PetscCall(petscsketch::Rotate(right, rotation, rank, factors.v));
+
+  for (PetscReal &value : factors.s) value = std::ldexp(value, exponent_);
+  const double square = dropped_ + diagonal_.tails[rank];
+  result.residual = std::ldexp(std::sqrt(square), exponent_);
+  result.residual_bound = std::ldexp(std::sqrt(square + doubt_ + diagonal_.doubts[rank]), exponent_);
+  // The rounding errors of the rotations add up as a random walk does.
+  factors.noise = 8 * eps * std::sqrt(double(columns_) / double(BlockSize(0)) + 16);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode RunningProjection::Write(StateFile &file)
+{
+  ConstView v;
+  PetscCall(v_.Form(v));
+  const double numbers[] = {double(used_), double(used_ - v.cols), double(due_), double(exponent_), longest_, dropped_, doubt_};
+  PetscCall(file.WriteNumbers(numbers, std::size(numbers)));
+  PetscCall(file.WriteChecksum());
+  PetscCall(file.WriteRows(rows_, w_.Columns(0, used_)));
+  return file.WriteRows(nullptr, v);
+}
+
+PetscErrorCode RunningProjection::Read(StateFile &file, PetscLayout rows, Index limit, Index columns)
+{
+  double numbers[7] = {};
+  PetscCall(file.ReadNumbers(numbers, std::size(numbers)));
+  PetscCall(file.ReadChecksum());
+  const auto [used, fresh, due, exponent, longest, dropped, doubt] = numbers;
+  const bool consistent = fresh >= 0 && fresh <= used && used <= double(columns) && (fresh < used || used == double(columns)) &&
+                          used <= due && due >= 1 && due <= double(limit + BlockSize(limit)) && std::abs(exponent) <= 1100 &&
+                          std::min({longest, dropped, doubt}) >= 0 && std::isfinite(longest + dropped + doubt);
+  PetscCheck(consistent, rows->comm, PETSC_ERR_FILE_UNEXPECTED, "The streaming state is corrupt: its counts of vectors do not agree");
+  PetscCall(file.CheckRemainingScalars(double(rows->N) * used + (double(columns) - fresh) * (used - fresh)));
+  rows_ = rows;
+  limit_ = limit;
+  columns_ = columns;
+  used_ = Index(used);
+  due_ = Index(due);
+  exponent_ = int(exponent);
+  longest_ = longest;
+  dropped_ = dropped;
+  doubt_ = doubt;
+  Matrix v;
+  PetscCall(w_.Allocate(rows->n, due_));
+  PetscCall(v.Allocate(columns - Index(fresh), used_ - Index(fresh)));
+  PetscCall(file.ReadRows(rows, w_.Columns(0, used_)));
+  PetscCall(file.ReadRows(nullptr, v));
+  return v_.Multiply(v);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,231 @@
+#include "lra/interface/problem.hpp"
+
+#include "dense/tall.hpp"
+#include "kernels/random.hpp"
+#include "sys/events.hpp"
+
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+// The matrix behind a transpose, and else null.
+Mat TransposedMat(Mat A)
+{
+  PetscBool transpose = PETSC_FALSE, adjoint = PETSC_FALSE;
+  Mat inner = nullptr;
+  (void)PetscObjectTypeCompare(AsObject(A), MATTRANSPOSEVIRTUAL, &transpose);
+  (void)PetscObjectTypeCompare(AsObject(A), MATHERMITIANTRANSPOSEVIRTUAL, &adjoint);
+  if (transpose || adjoint) (void)(transpose ? MatTransposeGetMat : MatHermitianTransposeGetMat)(A, &inner);
+  return inner;
+}
+
+// PETSc does not pass on a change of state from the matrix behind a transpose, nor from the local part of an MPI dense matrix.
+Stamp StampOfMat(Mat A)
+{
+  Stamp stamp = StampOf(AsObject(A));
+  Mat local = nullptr;
+  if (!A) return stamp;
+  if (IsDense(A) && MatDenseGetLocalMatrix(A, &local) == PETSC_SUCCESS) stamp.state += StampOf(AsObject(local)).state;
+  stamp.state += StampOfMat(TransposedMat(A)).state;
+  return stamp;
+}
+
+// A times a fixed random vector. A shell, a nest or a composite does not notice when its parts change, but this product does.
+PetscErrorCode Sample(Operator &A, Matrix &sample)
+{
+  const RandomStream random(0, Purpose::Phase, 2);
+  Matrix x;
+  PetscCall(x.Allocate(A.cols()->n, 1));
+  PetscCall(sample.Allocate(A.rows()->n, 1));
+  for (Index j = 0; j < x.rows; ++j) x(j, 0) = PetscReal(double(random.Group(A.cols()->rstart + j)[0]) * 0x1p-31 - 1);
+  return A.Mult(x, sample);
+}
+
+// Whether the recorded error still holds, as far as products can tell.
+PetscErrorCode CompareSample(LRA lra, bool &same)
+{
+  const Lra &self = *lra->data;
+  const Matrix &recorded = self.result.sample;
+  Metric metric(CommOf(lra));
+  double fingerprint = 0;
+  PetscCall(metric.Open(self.B, RowLayout(self.result.U)));
+  PetscCall(metric.Fingerprint(fingerprint));
+  PetscCheck(Metric::SameFingerprint(fingerprint, self.result.fingerprint), CommOf(lra), PETSC_ERR_ORDER,
+             "The inner product has changed since LRASolve(); solve again");
+  int equal = 1;
+  if (recorded.cols) {
+    std::unique_ptr<Operator> op;
+    Matrix sample;
+    PetscCall(CreateOperator(self.A, op));
+    PetscCall(Sample(*op, sample));
+    equal = std::equal(sample.data, sample.data + sample.rows, recorded.data);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_MIN, CommOf(lra)));
+  }
+  same = equal != 0;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ReadFactors(const LraResult &result, Factors &factors)
+{
+  ReadAccess entries;
+  PetscCall(entries.Open(result.U));
+  PetscCall(factors.u.Assign(entries));
+  PetscCall(entries.Open(result.V));
+  PetscCall(factors.v.Assign(entries));
+  PetscCall(entries.Open(result.S));
+  PetscCall(factors.s.Allocate(entries.rows));
+  for (Index i = 0; i < entries.rows; ++i) factors.s[i] = PetscRealPart(entries(i, 0));
+  factors.noise = result.noise;
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+PetscErrorCode LraProblem::Open()
+{
+  if (!self_.stream) return OpenOperator();
+  PetscCall(ResumeStream(lra_, metric_, true));
+  PetscCall(self_.stream->Settle());
+  fingerprint_ = self_.stream->fingerprint;
+  PetscCheck(cols()->N > 0, CommOf(lra_), PETSC_ERR_ORDER, "There is no snapshot yet; call LRAAppendColumn() first");
+  return CheckSizes(lra_, rows(), self_.stream->Grows() ? nullptr : cols());
+}
+
+PetscErrorCode LraProblem::OpenOperator()
+{
+  PetscCheck(self_.A, CommOf(lra_), PETSC_ERR_ORDER,
+             "There is no matrix yet; call LRASetOperator(), LRAAppendColumn(), LRAUpdate() or LRAUpdateColumn() first");
+  PetscCall(CheckAssembled(self_.A, "The matrix"));
+  PetscCall(CheckSettings(lra_, false));
+  PetscCall(CreateOperator(self_.A, stored_));
+  PetscCall(CheckSizes(lra_, rows(), cols()));
+  PetscCall(metric_.Open(self_.B, rows()));
+  PetscCall(metric_.Fingerprint(fingerprint_));
+  if (self_.centering != LRA_CENTER_NONE && !self_.method->CentersByItself())
+    PetscCall(CenteredOperator::Create(*stored_, CenteringOf(self_.centering, self_.method->IsSemidefinite()), centered_));
+  return self_.method->Takes(LraSetting::Sketch) ? self_.source.Prepare(self_.A) : PetscErrorCode(PETSC_SUCCESS);
+}
+
+PetscErrorCode LraProblem::Approximate(Index rank, Approximation &result)
+{
+  LraTask task = TaskOf(self_, metric_);
+  task.rank = rank;
+  result = Approximation();
+  if (!stored_) return self_.stream->Approximate(task, result);
+  PetscCall(self_.method->Solve(A(), self_.source, task, result));
+  if (!centered_) return PETSC_SUCCESS;
+  result.factors.noise += 4 * PETSC_MACHINE_EPSILON * centered_->cancellation();
+  return result.mean.Assign(centered_->mean());
+}
+
+// One product with B for each column, which only a dense matrix has at hand.
+PetscErrorCode LraProblem::WeightedNorm(double &norm)
+{
+  constexpr Index width = 16;
+  Matrix panel;
+  Array<PetscReal> norms;
+  norm = IsDense(self_.A) ? 0 : -1;
+  long double sum = 0;
+  for (Index j = 0; j < cols()->N && norm >= 0; j += width) {
+    PetscCall(panel.Allocate(rows()->n, std::min<Index>(width, cols()->N - j)));
+    PetscCall(ReadColumns(A(), j, panel));
+    PetscCall(ColumnNorms(metric_.inner(), panel, norms));
+    for (const long double length : norms) sum += length * length;
+    norm = double(std::sqrt(sum));
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode LraProblem::Measure(const Approximation &result, Magnitude &magnitude)
+{
+  const double cancellation = centered_ ? centered_->cancellation() : 0;
+  magnitude = {result.trace, 1 + cancellation};
+  if (!stored_ || result.trace >= 0) return PETSC_SUCCESS;
+  if (self_.method->IsSemidefinite()) return Trace(A(), magnitude.value);
+  if (!self_.method->IsProjection()) return PETSC_SUCCESS;
+  if (norm_ < 0 && !metric_.euclidean()) PetscCall(WeightedNorm(norm_));
+  if (norm_ < 0 && metric_.euclidean()) {
+    PetscReal norm = -1;
+    PetscCall(A().Frobenius(norm));
+    norm_ = norm;
+  }
+  magnitude = {norm_, 1 + PetscSqr(cancellation)};
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode LraProblem::CheapErrors(const Approximation &result, ErrorCurve &curve)
+{
+  Magnitude magnitude;
+  if (result.residual >= 0) return ErrorsFromResidual(result, curve);
+  if (self_.method->IsSemidefinite()) PetscCall(Measure(result, magnitude));
+  return ExactErrors(CommOf(lra_), true, magnitude, result.factors, 0, curve);
+}
+
+PetscErrorCode LraProblem::Errors(const Approximation &result, double resolution, ErrorCurve &curve)
+{
+  const EventScope event(Event::LRAEstimate);
+  Magnitude magnitude;
+  if (result.residual >= 0) return ErrorsFromResidual(result, curve);
+  PetscCall(Measure(result, magnitude));
+  PetscCall(ExactErrors(CommOf(lra_), self_.method->IsSemidefinite(), magnitude, result.factors, resolution, curve));
+  return curve.estimate.size() ? PetscErrorCode(PETSC_SUCCESS) : Probe(result.factors, curve);
+}
+
+PetscErrorCode LraProblem::Probe(const Factors &factors, ErrorCurve &curve)
+{
+  if (stored_ && !probes_.theta) PetscCall(probes_.Draw(self_.source, rows(), cols(), &A()));
+  const Probes &probes = stored_ ? probes_ : *self_.stream->probes();
+  return ProbedErrors(metric_.inner(), self_.method->IsSemidefinite(), rows(), cols(), probes, factors, curve);
+}
+
+PetscErrorCode LraProblem::RecordError(Index rank, const Factors &factors, const ErrorCurve &curve)
+{
+  LraResult &result = self_.result;
+  result.error = curve.estimate[rank];
+  if (result.error < curve.floor) {
+    const EventScope event(Event::LRAEstimate);
+    ErrorCurve probed;
+    PetscCall(Probe(factors, probed));
+    result.error = std::min(probed.estimate[rank], curve.bound[rank]);
+  }
+  // A method that reads single columns may be given a matrix that is too large to multiply.
+  if (MayChangeUnseen() && !self_.method->CentersByItself() && !result.sample.cols) PetscCall(Sample(*stored_, result.sample));
+  return EnergyShares(self_.method->IsSemidefinite(), factors.s, curve.remainder, result.shares);
+}
+
+bool LraProblem::MayChangeUnseen() const
+{
+  return stored_ && !stored_->HasEntries();
+}
+
+void LraProblem::RecordStamps()
+{
+  self_.result.matrix = StampOfMat(self_.A);
+  self_.result.inner_product = StampOfMat(self_.B);
+  self_.result.fingerprint = fingerprint_;
+}
+
+PetscErrorCode UpdateError(LRA lra)
+{
+  Lra &self = *lra->data;
+  LraResult &result = self.result;
+  bool same = true;
+  PetscCall(CheckAll(CommOf(lra), result.matrix == StampOfMat(self.A) && result.inner_product == StampOfMat(self.B), PETSC_ERR_ORDER,
+                     "The matrix has changed since LRASolve(); solve again"));
+  PetscCall(CompareSample(lra, same));
+  if (same && result.error >= 0) return PETSC_SUCCESS;
+
+  LraProblem problem(lra);
+  Approximation published;
+  ErrorCurve curve;
+  result.error = -1;
+  result.sample = Matrix();
+  PetscCall(problem.Open());
+  PetscCall(ReadFactors(result, published.factors));
+  // Only probes measure the residual itself, whatever the matrix has become.
+  PetscCall(problem.MayChangeUnseen() ? problem.Probe(published.factors, curve) : problem.Errors(published, 0, curve));
+  return problem.RecordError(result.used.rank, published.factors, curve);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,59 @@
+// The inner product x^H B y in which the columns of a matrix are measured.
+#pragma once
+
+#include "dense/inner_product.hpp"
+#include "operator/operator.hpp"
+
+namespace petscsketch {
+
+// B is only ever multiplied. As an Operator does, this must go before B is changed. All methods are collective.
+class Metric {
+public:
+  explicit Metric(MPI_Comm comm) : inner_(comm) {}
+  Metric(const Metric &) = delete;
+  Metric &operator=(const Metric &) = delete;
+
+  // B may be null, for the Euclidean inner product. It must suit vectors of this layout.
+  PetscErrorCode Open(Mat B, PetscLayout rows);
+
+  const InnerProduct &inner() const { return inner_; }
+  bool euclidean() const { return inner_.euclidean(); }
+
+  // A positive number that tells B from other matrices, on any number of ranks, or 0 if there is no B. An error unless B is Hermitian.
+  PetscErrorCode Fingerprint(double &fingerprint) const;
+  static bool SameFingerprint(double a, double b);
+
+  // This rank's part of a diagonal W with W^2 near B, or no columns if there is no B. A sketch of W A then keeps the norms that B gives,
+  // within a factor that for a mass matrix does not depend on the mesh.
+  PetscErrorCode Weights(Matrix &weights) const;
+
+private:
+  PetscErrorCode Apply(ConstView x, View bx) const;
+
+  Mat B_ = nullptr;
+  mutable std::unique_ptr<Operator> op_; // made by the first product
+  InnerProduct inner_;
+};
+
+// W A for the weights of a Metric. A and the weights must outlive it.
+PetscErrorCode CreateWeightedOperator(Operator &A, ConstView weights, std::unique_ptr<Operator> &op);
+
+// SketchTall() of W a. The weights may have no columns.
+PetscErrorCode SketchWeighted(Sketch &omega, PetscLayout rows, ConstView weights, ConstView a, Matrix &product);
+
+void ScaleRows(View a, ConstView weights);
+
+// A Gram matrix as positive^H positive - negative^H negative, with errors in proportion to the norms of the two columns behind each entry.
+struct GramRoots {
+  Matrix positive;
+  Matrix negative;
+  Array<PetscReal> norms;
+
+  // From the upper triangle of a finite g, which is overwritten. Not collective.
+  PetscErrorCode Factor(View g);
+};
+
+// An error on all ranks unless the negative part of a squared norm in B is mere rounding. Rank 0 gives the square roots of the parts.
+PetscErrorCode CheckPositiveOnData(MPI_Comm comm, double positive, double negative);
+
+} // namespace petscsketch

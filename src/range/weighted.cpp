@@ -1,0 +1,157 @@
+// Sketches of a matrix whose rows are scaled, without a scaled copy of it.
+#include "operator/centered.hpp"
+#include "range/metric.hpp"
+#include "sys/checks.hpp"
+
+namespace petscsketch {
+namespace {
+
+// The entries that are scaled at a time, which then wait for the sketch in the cache.
+constexpr Index tile_entries = Index(1) << 19;
+
+// Ω W, on the columns of Ω that are this rank's rows of the layout.
+class WeightedSketch : public Sketch {
+public:
+  WeightedSketch(Sketch &omega, PetscLayout rows, ConstView weights) : omega_(omega), first_(rows->rstart), weights_(weights) {}
+
+  PetscErrorCode Open() { return SetUp(omega_.rows(), omega_.cols(), omega_.seed()); }
+
+  PetscErrorCode Left(Index first, ConstView a, View out) override
+  {
+    // A fast transform takes few columns at a time, whereas a sketch that generates its entries should do so once.
+    const Index width = Granule() > 1 ? 16 : std::max<Index>(a.cols, 1);
+    Matrix tile, term;
+    Fill(out, 0);
+    for (Index j = 0; j < a.cols; j += width)
+      for (Index i = 0; i < a.rows; i += tile.rows) {
+        PetscCall(tile.Allocate(Run(first + i, a.rows - i, width), std::min(width, a.cols - j)));
+        PetscCall(term.Allocate(rows(), tile.cols));
+        const PetscScalar *weights = &weights_(first + i - first_, 0);
+        for (Index c = 0; c < tile.cols; ++c)
+          std::transform(weights, weights + tile.rows, &a(i, j + c), tile.Column(c), std::multiplies<>());
+        PetscCall(omega_.Left(first + i, tile, term));
+        Add(1, term, out.Columns(j, tile.cols));
+      }
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode Right(Index first, ConstView a, bool add, View out) override
+  {
+    constexpr Index height = 128;
+    Matrix tile;
+    if (!add) Fill(out, 0);
+    for (Index i = 0; i < a.rows; i += height)
+      for (Index j = 0; j < a.cols; j += tile.cols) {
+        PetscCall(tile.Assign(a.Block(i, j, std::min(height, a.rows - i), Run(first + j, a.cols - j, height))));
+        ScaleByWeights(first + j, tile);
+        PetscCall(omega_.Right(first + j, tile, true, out.Rows(i, tile.rows)));
+      }
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode Entries(Index row, Index column, View out) override
+  {
+    PetscCall(omega_.Entries(row, column, out));
+    ScaleByWeights(column, out);
+    return PETSC_SUCCESS;
+  }
+
+  Index Granule() const override { return omega_.Granule(); }
+  const char *Type() const override { return omega_.Type(); }
+  PetscErrorCode Clone(std::unique_ptr<Sketch> & /*copy*/) const override
+  {
+    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_PLIB, "A weighted sketch cannot be cloned");
+  }
+
+private:
+  // How many of the columns of Ω from first on to take with so many vectors, up to the end of a granule.
+  Index Run(Index first, Index count, Index vectors) const
+  {
+    const Index step = CeilDiv(std::max<Index>(tile_entries / vectors, 16), Granule()) * Granule();
+    return std::min(count, step - first % step);
+  }
+
+  void ScaleByWeights(Index column, View a) const
+  {
+    for (Index j = 0; j < a.cols; ++j) Scale(a.Columns(j, 1), weights_(column + j - first_, 0));
+  }
+
+  Sketch &omega_;
+  Index first_;
+  ConstView weights_;
+};
+
+class WeightedOperator : public Operator {
+public:
+  WeightedOperator(Operator &A, ConstView weights) : Operator(A.mat()), A_(A), weights_(weights) {}
+
+  PetscErrorCode Mult(ConstView x, View y) override
+  {
+    PetscCall(A_.Mult(x, y));
+    ScaleRows(y, weights_);
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode MultAdjoint(ConstView y, View x) override
+  {
+    Matrix scaled;
+    PetscCall(scaled.Assign(y));
+    ScaleRows(scaled, weights_);
+    return A_.MultAdjoint(scaled, x);
+  }
+
+  PetscErrorCode SketchRight(Sketch &omega, View y) override
+  {
+    PetscCall(A_.SketchRight(omega, y));
+    ScaleRows(y, weights_);
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode SketchLeftTransposed(Sketch &omega, View x) override
+  {
+    if (!StoredByRows()) return Operator::SketchLeftTransposed(omega, x);
+    WeightedSketch weighted(omega, rows(), weights_);
+    PetscCall(weighted.Open());
+    return A_.SketchLeftTransposed(weighted, x);
+  }
+
+  PetscErrorCode SketchLeft(Sketch &omega, PetscLayout layout, View product) override
+  {
+    if (!StoredByRows()) return Operator::SketchLeft(omega, layout, product);
+    WeightedSketch weighted(omega, rows(), weights_);
+    PetscCall(weighted.Open());
+    return A_.SketchLeft(weighted, layout, product);
+  }
+
+  bool IsStoredDense() const override { return A_.IsStoredDense() && StoredByRows(); }
+
+private:
+  // Whether each rank sketches only rows whose weights it has.
+  bool StoredByRows() const { return rows()->size == 1 || IsDense(StoredMat(A_)); }
+
+  Operator &A_;
+  ConstView weights_;
+};
+
+} // namespace
+
+PetscErrorCode CreateWeightedOperator(Operator &A, ConstView weights, std::unique_ptr<Operator> &op)
+{
+  return New<WeightedOperator>(op, A, weights);
+}
+
+PetscErrorCode SketchWeighted(Sketch &omega, PetscLayout rows, ConstView weights, ConstView a, Matrix &product)
+{
+  if (weights.cols == 0) return SketchTall(omega, rows, a, product);
+  WeightedSketch weighted(omega, rows, weights);
+  PetscCall(weighted.Open());
+  return SketchTall(weighted, rows, a, product);
+}
+
+void ScaleRows(View a, ConstView weights)
+{
+  for (Index j = 0; j < a.cols; ++j)
+    for (Index i = 0; i < a.rows; ++i) a(i, j) *= weights(i, 0);
+}
+
+} // namespace petscsketch

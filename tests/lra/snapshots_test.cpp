@@ -1,0 +1,183 @@
+// Appending snapshots, the type incremental, and checkpoints of both streaming types.
+#include "solver.hpp"
+
+#include <cstdio>
+
+using namespace test;
+
+namespace {
+
+const std::vector<std::string> snapshot_types{LRAINCREMENTAL, LRASINGLEVIEW};
+constexpr double tolerance = 5000 * eps;
+
+// The matrix of the fixtures, of rank 4 and with a mean snapshot that is not zero.
+Dense FixtureSnapshots()
+{
+  Dense a(20, 45);
+  for (PetscInt j = 0; j < a.cols; ++j)
+    for (PetscInt i = 0; i < a.rows; ++i) {
+      const auto x = double(i), t = double(j);
+      a(i, j) = PetscReal(5 + x + 3 * std::sin(0.3 * x - 0.2 * t) + x * x * std::cos(t) / 400);
+    }
+  return a;
+}
+
+Dense FixtureRoot()
+{
+  std::vector<double> roots(20);
+  for (size_t i = 0; i < roots.size(); ++i) roots[i] = 1 + double(i) / 4;
+  return Diagonal(roots);
+}
+
+} // namespace
+
+TEST(Incremental, CopesWithZeroRepeatedAndSurplusSnapshotsAtAnyScale)
+{
+  const PetscReal huge = single_precision ? 1e15 : 1e150;
+  const Dense few = Random(7, 5, 1);
+  Dense a(7, 150);
+  for (PetscInt j = 40; j < a.cols; ++j)
+    for (PetscInt i = 0; i < a.rows && j % 7 != 0; ++i) a(i, j) = few(i, j / 30);
+  for (const PetscReal scale : {PetscReal(1), huge, 1 / huge}) {
+    const LraHandle lra = CreateLra(LRAINCREMENTAL, "-lra_rank 6");
+    Append(lra, scale * a, Layout::WithEmpty, 0, 3);
+    EXPECT_EQ(Solve(lra).s, std::vector<double>(3, 0));
+    Append(lra, scale * a, Layout::WithEmpty, 3);
+    const Result result = Solve(lra);
+    EXPECT_EQ(result.s.size(), 6U);
+    EXPECT_LE(RelativeError(result.Product(), scale * a), 1000 * eps) << scale;
+    EXPECT_LE(result.estimate, 1000 * eps);
+  }
+  // The snapshots grow from the bottom of the range to its top.
+  const Dense growing = (1 / huge) * Random(30, 80, 2) * Diagonal(Geometric(80, std::pow(double(huge), 2.0 / 80)));
+  const LraHandle lra = CreateLra(LRAINCREMENTAL, "-lra_rank 20");
+  Append(lra, growing);
+  EXPECT_LE(RelativeError(Solve(lra).Product(), growing), 1000 * eps);
+}
+
+TEST(Incremental, StaysOrthonormalOverAHundredThousandSnapshots)
+{
+  if (Size() != 1) GTEST_SKIP();
+  const Dense a = Random(12, 3, 1) * Diagonal({1, 0.1, 0.01}) * Random(3, 100000, 2);
+  const LraHandle lra = CreateLra(LRAINCREMENTAL, "-lra_rank 3 -lra_sketch_size 4");
+  Append(lra, a);
+  EXPECT_LE(RelativeError(Solve(lra).Product(), a), 2000 * eps);
+}
+
+TEST(Incremental, MeetsAToleranceWithNearlyTheLeastRankAndKnowsItsError)
+{
+  const std::vector<double> values = Geometric(120, 0.75);
+  const Dense a = Planted(140, 260, values, 1);
+  for (const double wanted : {1e-1, 1e-3, single_precision ? 1e-4 : 1e-12}) {
+    const LraHandle lra = CreateLra(LRAINCREMENTAL, (testing::Message() << "-lra_tol " << wanted).GetString());
+    Append(lra, a, Layout::Uneven);
+    const Result result = Solve(lra);
+    EXPECT_EQ(result.reason, LRA_CONVERGED_TOL);
+    EXPECT_LE(RelativeError(result.Product(), a), wanted);
+    EXPECT_NEAR(result.estimate / RelativeError(result.Product(), a), 1, 0.01);
+    EXPECT_GT(LeastError(values, result.s.size() - 2), wanted);
+  }
+  const LraHandle limited = CreateLra(LRAINCREMENTAL, "-lra_tol 1e-3 -lra_rank 5"), loose = CreateLra(LRAINCREMENTAL, "-lra_tol 0.5");
+  for (LRA lra : {limited.get(), loose.get()}) Append(lra, a);
+  EXPECT_EQ(Solve(limited).reason, LRA_DIVERGED_RANK);
+  OK(LRASetTolerance(loose, PetscReal(1e-4)));
+  EXPECT_EQ(Solve(loose).reason, LRA_DIVERGED_RANK);
+  OK(LRASetTolerance(loose, 0));
+  OK(LRASetRank(loose, 100));
+  EXPECT_ERROR(LRASolve(loose), "kept for an earlier tolerance");
+}
+
+TEST(Incremental, GoesOnFromAnOperatorAndTakesOnlyTheNextColumn)
+{
+  const Dense a = Planted(40, 50, {3, 2, 1}, 1);
+  const LraHandle lra = CreateLra(LRAINCREMENTAL, "-lra_rank 3");
+  OK(LRASetOperator(lra, Distribute(Columns(a, 0, 20), Layout::Even, Storage::Aij)));
+  Append(lra, a, Layout::Even, 20, 49);
+  EXPECT_ERROR(LRAUpdateColumn(lra, 3, DistributeColumn(a, 3)), "the next is 49, not 3");
+  EXPECT_ERROR(LRAUpdate(lra, 1, 1, Distribute(a)), "only takes further columns");
+  OK(LRAUpdateColumn(lra, 49, DistributeColumn(a, 49)));
+  EXPECT_LE(RelativeError(Solve(lra).Product(), a), 1000 * eps);
+}
+
+TEST(Snapshots, SolvesAndRefusalsAlongTheWayChangeNothing)
+{
+  const Dense a = Planted(90, 100, Spectrum("polynomial", 90), 1);
+  Dense bad = a;
+  bad(89, 0) = NAN;
+  bad(0, 1) = INFINITY;
+  for (const std::string &type : snapshot_types) {
+    const std::string options = "-lra_rank 4 -lra_center rows";
+    const LraHandle plain = CreateStream(type, options, a), troubled = CreateStream(type, options, a);
+    Append(plain, a);
+    for (PetscInt j = 0; j < a.cols; j += 10) {
+      EXPECT_ERROR(LRAAppendColumn(troubled, DistributeColumn(bad, j / 10 % 2)), "NaN or Inf");
+      Append(troubled, a, Layout::Even, j, j + 10);
+      EXPECT_ERROR(LRAAppendColumn(troubled, DistributeColumn(Dense(9, 1), 0)), "9 entries of the snapshot against 90");
+      if (j % 30 == 0) OK(LRASolve(troubled));
+    }
+    ExpectSame(Solve(troubled), Solve(plain), tolerance);
+    ExpectSame(Solve(troubled), Solve(troubled), 0);
+  }
+  const LraHandle full = CreateStream(LRASINGLEVIEW, "", a);
+  Append(full, a);
+  EXPECT_ERROR(LRAAppendColumn(full, DistributeColumn(a, 0)), "no column 100");
+  EXPECT_ERROR(LRAAppendColumn(CreateLra(LRASINGLEVIEW, ""), DistributeColumn(a, 0)), "LRASetSizes() first");
+  EXPECT_ERROR(LRAAppendColumn(CreateLra(LRARSVD, ""), DistributeColumn(a, 0)), "cannot stream");
+}
+
+TEST(Checkpoint, ARunResumedOnOtherRanksEqualsAnUnbrokenOne)
+{
+  const Mesh mesh(80);
+  const Dense a = mesh.Wave(110);
+  const std::string path = ScratchPath("checkpoint");
+  for (const std::string &type : snapshot_types)
+    for (const std::string options : {"-lra_rank 4 -lra_center rows", "-lra_rank 9 -lra_energy 0.99 -lra_center columns"}) {
+      SCOPED_TRACE(type + " " + options);
+      const LraHandle unbroken = CreateStream(type, options, a, Layout::WithEmpty);
+      OK(LRASetInnerProduct(unbroken, Distribute(mesh.mass, Layout::WithEmpty, Storage::Aij)));
+      Append(unbroken, a, Layout::WithEmpty, 0, 53);
+      OK(LRASave(unbroken, path.c_str()));
+      Append(unbroken, a, Layout::WithEmpty, 53);
+      const Result expected = Solve(unbroken, &mesh.root);
+      Vec expected_mean = nullptr, mean = nullptr;
+      OK(LRAGetMean(unbroken, &expected_mean));
+      for (MPI_Comm comm : {PETSC_COMM_SELF, PETSC_COMM_WORLD}) {
+        const LraHandle lra = CreateLra(LRARSVD, "", comm);
+        if (type == LRASINGLEVIEW) OK(LRASetSizes(lra, LocalSize(80, Layout::Uneven, comm), PETSC_DECIDE, 80, 110));
+        OK(Load(lra, path));
+        EXPECT_ERROR(LRASolve(lra), "begun with an inner product");
+        OK(LRASetInnerProduct(lra, Distribute(2 * mesh.mass, Layout::Uneven, Storage::Aij, comm)));
+        EXPECT_ERROR(LRASolve(lra), "not the one that the stream was begun with");
+        OK(LRASetInnerProduct(lra, Distribute(mesh.mass, Layout::Uneven, Storage::Aij, comm)));
+        Append(lra, a, Layout::Uneven, 53);
+        const Result result = Solve(lra, &mesh.root);
+        ExpectSame(result, expected, tolerance);
+        EXPECT_NEAR(result.estimate, expected.estimate, tolerance);
+        OK(LRAGetMean(lra, &mean));
+        EXPECT_LE(RelativeError(Gather(mean), Gather(expected_mean)), tolerance);
+      }
+      MPI_Barrier(PETSC_COMM_WORLD);
+    }
+  if (Rank() == 0) std::remove(path.c_str());
+}
+
+// Each was saved after 42 snapshots, with -lra_rank 3 -lra_sketch_size 6 -lra_center rows and the square of FixtureRoot().
+TEST(Checkpoint, VersionTwoFilesOpenAndGoOn)
+{
+  const Dense a = FixtureSnapshots(), root = FixtureRoot();
+  for (const std::string &type : snapshot_types) {
+    const LraHandle lra = CreateLra(LRARSVD, "");
+    OK(LRASetInnerProduct(lra, Distribute(root * root, Layout::Even, Storage::Aij)));
+    OK(Load(lra, TESTS_SOURCE_DIR "/lra/fixtures/version2-" + type + ".state"));
+    Append(lra, a, Layout::Even, 42);
+    const Result result = Solve(lra, &root);
+    EXPECT_LE(RelativeError(result.Product(), CenteredRows(a)), tolerance) << type;
+    EXPECT_LE(result.estimate, tolerance) << type;
+  }
+  // This one holds a^T a, with -lra_rank 3 -lra_sketch_size 6 -lra_center rows.
+  const Dense k = Transpose(a) * a;
+  const LraHandle lra = CreateStream(LRARSVD, "", k);
+  OK(Load(lra, TESTS_SOURCE_DIR "/lra/fixtures/version2-nystrom.state"));
+  OK(LRAUpdate(lra, 1, 1, Distribute(k)));
+  EXPECT_LE(RelativeError(Solve(lra).Product(), 2 * CenteredRows(CenteredColumns(k))), 100 * tolerance);
+}
