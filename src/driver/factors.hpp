@@ -5,6 +5,9 @@
 
 namespace petscsketch::driver {
 
+// Whether the type finds eigenvalues of a positive semidefinite matrix.
+bool IsSemidefinite(LRAType type);
+
 // With the user's options, which must give a rank, a tolerance or an energy.
 PetscErrorCode CreateLra(const Settings &settings, LRAType default_type, LRA *lra);
 

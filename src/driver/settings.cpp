@@ -32,6 +32,8 @@ Input
 Method
   -lra_rank K         the rank, or with -lra_tol the largest rank allowed
   -lra_tol E          choose the rank for a relative error of at most E
+  -lra_energy F       choose the least rank that keeps the share F of the sum of squares
+  -inner_product FILE make U orthonormal in this matrix, such as a mass matrix
   -lra_type T         rsvd (the default), nystrom (the default with -kernel) or singleview
   -lra_*, -ksp_*      all other options of the solvers, such as -lra_sketch_size L and -ksp_rtol E
 Output
@@ -113,6 +115,19 @@ PetscErrorCode ReadLoadOptions(io::LoadOptions &load)
   return PETSC_SUCCESS;
 }
 
+// The solver reads -lra_center again, and refuses a wrong value.
+PetscErrorCode ReadCentering(Settings &settings)
+{
+  std::string means;
+  PetscCall(GetFlag("-center", settings.center));
+  PetscCall(GetText("-lra_center", means));
+  means = io::Lowercase(means);
+  REQUIRE(!settings.center || means.empty() || means == "columns", "-center stands for -lra_center columns, not %s", means.c_str());
+  settings.center_rows = means == "rows";
+  settings.center = settings.center || (!means.empty() && means != "none");
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode ReadOutput(Settings &settings)
 {
   std::string format;
@@ -175,10 +190,11 @@ PetscErrorCode ReadSettings(int argc, char **argv, Settings &settings)
   PetscCall(GetText("-f", settings.file));
   PetscCall(GetCount("-generate", settings.generate));
   PetscCall(ReadLoadOptions(settings.load));
-  PetscCall(GetFlag("-center", settings.center));
+  PetscCall(ReadCentering(settings));
   PetscCall(GetFlag("-scale", settings.scale));
   PetscCall(GetText("-predict", settings.predict));
   PetscCall(ReadKernel(settings));
+  if (!settings.kernel && !settings.HasRightHandSide()) PetscCall(GetText("-inner_product", settings.inner_product));
   PetscCall(ReadOutput(settings));
 
   REQUIRE(settings.file.empty() != (settings.generate == 0), "Give the matrix by one of -f FILE and -generate N; -help lists the options");

@@ -17,7 +17,8 @@ struct Settings {
   std::string file;
   Index generate = 0;
   io::LoadOptions load;
-  bool center = false;
+  bool center = false;      // by -center or by -lra_center
+  bool center_rows = false; // whether the means are those of the rows
   bool scale = false;
   std::string inner_product;
   std::string predict;

@@ -41,8 +41,32 @@ class LowRank(ProgramTest):
         for sparse in (False, True):
             scipy.io.mmwrite("a.mtx", scipy.sparse.coo_matrix(matrix) if sparse else matrix, precision=17)
             for _ in range(2):
-                self.assertEqual(self.assert_reads("a.mtx", matrix - matrix.mean(axis=0), "-center")["sparse"], sparse)
+                self.assertEqual(self.assert_reads("a.mtx", matrix - matrix.mean(axis=0), "-center -predict a.mtx")["sparse"], sparse)
+                self.assert_close(np.load("out_predicted.npy"), np.load("out_U.npy") * np.load("out_S.npy"))
                 self.assert_close(np.load("out_mean.npy"), matrix.mean(axis=0))
+
+    def test_a_column_of_fill_values_is_zero_once_centered(self) -> None:
+        field = np.random.default_rng(0).standard_normal((3000, 50)) * np.logspace(0, -2, 50)
+        exact = np.linalg.svd(field[:, 1:] - field[:, 1:].mean(axis=0), compute_uv=False)[:5]
+        for fill, ranks in ((1e20, 1), (1.7e15, 3)):
+            field[:, 0] = fill
+            np.save("a.npy", field)
+            self.assert_close(self.succeed("-f a.npy -center -lra_rank 5 -lra_sketch_size 50", ranks)["values"], exact)
+
+    def test_an_inner_product_is_a_matrix_or_its_diagonal_and_an_energy_picks_the_rank(self) -> None:
+        snapshots, weights = planted(60, 20, 0.5 ** np.arange(20), 6), np.geomspace(1, 100, 60)
+        mass = scipy.sparse.diags([weights[:-1] / 4, weights, weights[:-1] / 4], [-1, 0, 1])
+        np.save("a.npy", snapshots)
+        np.save("weights.npy", weights)
+        scipy.io.mmwrite("mass.mtx", mass, precision=17)
+        centered = snapshots - snapshots.mean(axis=1, keepdims=True)
+        for path, matrix, ranks in (("mass.mtx", mass.toarray(), 3), ("weights.npy", np.diag(weights), 2)):
+            values = np.linalg.svd(np.linalg.cholesky(matrix).T @ centered, compute_uv=False)
+            rank = np.searchsorted(np.cumsum(values ** 2) / np.sum(values ** 2), 0.999) + 1
+            results = self.succeed(f"-f a.npy -inner_product {path} -lra_center rows -lra_energy 0.999 -lra_sketch_size 20 -o out", ranks)
+            self.assert_close(results["values"], values[:rank], 2000 * EPS)
+            self.assert_close(np.load("out_U.npy").conj().T @ matrix @ np.load("out_U.npy"), np.eye(rank), 2000 * EPS)
+        self.assert_refused("-f a.npy -inner_product a.npy -lra_rank 1", "it is 60 x 20, but the inner product", ranks=1)
 
     def test_a_centered_sparse_matrix_is_never_made_dense(self) -> None:
         n = 100_000  # 80 GB if it were
@@ -82,7 +106,7 @@ class LowRank(ProgramTest):
         self.assertIn(b"\rkernel product   100%", shown)
         for ranks in (1, 2):
             self.succeed(arguments, ranks)
-            self.assertNotIn("%", self.printed)
+            self.assertNotIn("% after", self.printed)
 
     def test_questions_get_short_answers(self) -> None:
         self.assertIn("-lra_rank K", self.start("-help", ranks=1).stdout)

@@ -32,15 +32,18 @@ class Tables(ProgramTest):
         self.complete = np.delete(self.data, [3, 17], axis=0)
         rows = [[f"@day {i}", "north"] + [repr(float(x)).replace(".", ",") for x in row] for i, row in enumerate(self.data)]
         rows[3][2], rows[17][5] = "", "NA"
-        lines = [["Readings"], [], ["day", "site", *NAMES], *rows]
+        lines: List[List[str]] = [["Readings"], [], ["day", "site", *NAMES], *rows]
         Path("t.csv").write_bytes("".join(";".join(line) + "\r\n" for line in lines).encode("cp1252"))
 
     def test_pca_of_standardized_columns(self) -> None:
-        results = self.succeed("-f t.csv -drop_missing -center -scale -lra_rank 3 -o out -o_format csv", ranks=3)
+        results = self.succeed("-f t.csv -drop_missing -center -scale -lra_rank 3 -predict t.csv -o out -o_format csv", ranks=3)
         deviations = self.complete.std(axis=0, ddof=1)
         pca = PCA(3, svd_solver="full").fit(self.complete / deviations)
         self.assert_close(results["values"], pca.singular_values_)
         self.assert_close(abs(numbers("out_V.csv")), abs(pca.components_.T), 2000 * EPS)
+        self.assert_close(numbers("out_S.csv")[:, 2], np.cumsum(pca.explained_variance_ratio_), 2000 * EPS)
+        self.assert_close(abs(numbers("out_predicted.csv")), abs(pca.transform(self.complete / deviations)), 2000 * EPS)
+        self.assertIn(f"share {100 * pca.explained_variance_ratio_[1]:8.4f}%", self.printed)
         self.assert_close(numbers("out_scale.csv")[:, 0], deviations)
         self.assert_close(numbers("out_mean.csv")[:, 0], pca.mean_)
         self.assertEqual((results["dropped_rows"], results["input"]["left_out"], list(results["loadings"])), (2, ["day", "site"], NAMES))
@@ -71,7 +74,8 @@ class Tables(ProgramTest):
         self.assertIn("column 5 (constant)", self.printed)
 
     def test_refusals_name_the_cell_and_the_way_out(self) -> None:
-        self.assert_refused("-f t.csv -lra_rank 1", 'line 7: field 3 is empty (column "temp"); fill it in, or drop such rows with -drop_missing')
+        self.assert_refused("-f t.csv -lra_rank 1",
+                            'line 7: field 3 is empty (column "temp"); fill it in, or drop such rows with -drop_missing')
         self.assert_refused("-f t.csv -target weight", 'no column "weight"; its header has "day", "site"', ranks=1)
 
 
