@@ -36,6 +36,8 @@ PetscErrorCode SketchVector(Mat A, Meter &meter);
 PetscErrorCode LowRank(Mat A, Meter &meter);
 PetscErrorCode SlepcSvd(Mat A, Meter &meter);
 PetscErrorCode SlepcEps(Mat A, Meter &meter);
+// accuracy: the largest relative residual; iterations: with -count_products, those with A
+PetscErrorCode Modes(Mat A, Meter &meter);
 
 // accuracy: the forward error, or with -residuals the residual over the least possible
 PetscErrorCode LeastSquares(Mat A, Meter &meter);
@@ -51,6 +53,8 @@ PetscErrorCode KernelProduct(Mat points, Meter &meter);
 
 // The matrix that the options -rows, -columns, -nonzeros, -condition, -file and -sigma describe.
 PetscErrorCode CreateInput(Mat *A);
+// The one that -input names instead.
+PetscErrorCode CreateNamedInput(const std::string &name, Mat *A);
 // Uniform on [-1, 1], and the same on any number of ranks.
 void FillRandom(View local, Index first_row, std::uint64_t seed);
 

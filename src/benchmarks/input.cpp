@@ -66,6 +66,8 @@ PetscErrorCode CreateInput(Mat *A)
 {
   char path[PETSC_MAX_PATH_LEN] = "";
   const PetscInt rows = IntegerOption("-rows", 0), block = IntegerOption("-local_rows", 0);
+  PetscCall(PetscOptionsGetString(nullptr, nullptr, "-input", path, sizeof(path), nullptr));
+  if (path[0]) return CreateNamedInput(path, A);
   PetscCall(PetscOptionsGetString(nullptr, nullptr, "-file", path, sizeof(path), nullptr));
   if (HasOption("-nonzeros")) return CreateRandomSparse(rows, IntegerOption("-columns", 1), IntegerOption("-nonzeros", 1), A);
   if (!path[0]) {

@@ -13,23 +13,24 @@ using SparseIndex = std::int64_t;
 using SparseIndex = int;
 #endif
 
-// Some columns of a matrix in compressed rows, with the rows of the blocks that belong to these columns. A null starts is no part.
+// Some columns of a matrix in compressed rows, with the rows of the block that belong to these columns. A null starts is no part.
 struct SparsePart {
   const SparseIndex *starts = nullptr;
   const SparseIndex *columns = nullptr;
   const Real *values = nullptr;
-  const Real *x = nullptr;
-  Real *z = nullptr;
+  Real *block = nullptr;
 };
 
 enum class SparseProduct {
-  Forward, // y = A x
-  Adjoint, // z += A^H y
-  Gram     // z += A^H (A x), in one read of A and without y
+  Forward, // y = A x, where the parts' block is x
+  Adjoint, // z += A^H y, where it is z
+  Gram     // z += A^H (A x), in one read of A and without y. Each row of x is followed by that of z, which saves a cache miss.
 };
 
-// A has the given rows and the columns of both parts. Each row of x, y and z is width reals long, and the next follows at once. The
-// powers of two up to 16 take one sweep over A.
+constexpr int widest_sweep = 16;
+
+// A has the given rows and the columns of both parts. Each row of x, y and z is width reals long, and there are no gaps. The
+// width is a power of two, up to widest_sweep.
 void MultiplySparse(SparseProduct product, Index rows, SparsePart own, SparsePart ghost, Index width, Real *y);
 
 } // namespace petscsketch

@@ -1,23 +1,13 @@
-#include "support/testing.hpp"
+// The EPS type nystrom.
+#include "eps_solver.hpp"
 
 using namespace test;
 
 namespace {
 
-using EpsHandle = Handle<EPS, EPSDestroy>;
-
-const double tolerance = single_precision ? 1e-4 : 1e-9;
-
-EpsHandle CreateEps(Mat A, const std::string &options)
+EpsHandle CreateNystrom(Mat A, const std::string &options)
 {
-  const Options set("-eps_type nystrom " + options);
-  EpsHandle solver;
-  OK(EPSCreate(petscsketch::CommOf(A), solver.out()));
-  OK(EPSSetOperators(solver, A, nullptr));
-  OK(EPSSetProblemType(solver, EPS_HEP));
-  OK(EPSSetTolerances(solver, PetscReal(tolerance), PETSC_DEFAULT));
-  OK(EPSSetFromOptions(solver));
-  return solver;
+  return CreateEps(A, nullptr, "-eps_type nystrom " + options);
 }
 
 // Every pair that is called converged has a small true residual, and the value that is due at its place. Gives the iterations.
@@ -67,7 +57,7 @@ TEST(Eps, ConvergesOnASlowSpectrumForEveryStorageSizeAndScale)
   const double huge = single_precision ? 1e15 : 1e150;
   for (const Problem &problem : {Problem(250), Problem(120, huge), Problem(120, 1 / huge, true), Problem(1), Problem(3), Problem(20, 0)})
     for (const Storage storage : {Storage::Padded, Storage::Aij, Storage::Shell})
-      ExpectPairs(CreateEps(Distribute(problem.a, all_layouts[int(storage) % 3], storage), "-eps_nev 3"), problem.a, problem.values,
+      ExpectPairs(CreateNystrom(Distribute(problem.a, all_layouts[int(storage) % 3], storage), "-eps_nev 3"), problem.a, problem.values,
                   std::min<PetscInt>(3, problem.a.rows));
 }
 
@@ -76,16 +66,16 @@ TEST(Eps, FindsLapacksValuesOfAKernelMatrix)
   MatHandle K, stored;
   OK(MatCreateKernel(Distribute(Random(200, 4, 1)), MAT_KERNEL_LAPLACIAN, 2, K.out()));
   OK(MatConvert(K, MATDENSE, MAT_INITIAL_MATRIX, stored.out()));
-  ExpectPairs(CreateEps(K, "-eps_nev 6 -eps_largest_real"), Gather(stored), SingularValues(Gather(stored)), 6);
+  ExpectPairs(CreateNystrom(K, "-eps_nev 6 -eps_largest_real"), Gather(stored), SingularValues(Gather(stored)), 6);
 }
 
 TEST(Eps, HonoursLimitsInitialSpacesAndNewMatrices)
 {
   const Problem problem(250), other(90, 2);
-  const EpsHandle solver = CreateEps(Distribute(problem.a), "-eps_nev 1 -eps_max_it 2 -eps_sketch_mat_type gaussian");
+  const EpsHandle solver = CreateNystrom(Distribute(problem.a), "-eps_nev 1 -eps_max_it 2 -eps_sketch_mat_type gaussian");
   EXPECT_EQ(ExpectPairs(solver, problem.a, problem.values, 0, EPS_DIVERGED_ITS), 2);
   OK(EPSSetTolerances(solver, PetscReal(tolerance), 100));
-  const PetscInt unaided = ExpectPairs(CreateEps(Distribute(problem.a), "-eps_nev 1"), problem.a, problem.values, 1);
+  const PetscInt unaided = ExpectPairs(CreateNystrom(Distribute(problem.a), "-eps_nev 1"), problem.a, problem.values, 1);
   for (const PetscInt index : {0, 30}) {
     VecHandle guess = DistributeColumn(problem.vectors, index);
     OK(EPSSetInitialSpace(solver, 1, guess.inout()));
@@ -101,7 +91,7 @@ TEST(Eps, HonoursLimitsInitialSpacesAndNewMatrices)
 
 TEST(Eps, TakesAMatrixOfAnotherSizeAfterAChangeOfSettings)
 {
-  const EpsHandle solver = CreateEps(Distribute(Identity(50, 50)), "");
+  const EpsHandle solver = CreateNystrom(Distribute(Identity(50, 50)), "");
   OK(EPSSolve(solver));
   for (const PetscInt n : {90, 40}) {
     const Dense v = Orthonormalize(Random(n, 3, 1)), a = v * Diagonal({3, 2, 1}) * Adjoint(v);
@@ -119,23 +109,10 @@ TEST(Eps, RefusesWhatItCannotDo)
 {
   Problem problem(60);
   const MatHandle A = Distribute(problem.a);
-  EXPECT_ERROR(EPSSolve(CreateEps(A, "-eps_smallest_real")), "only the largest");
-  EXPECT_ERROR(EPSSolve(CreateEps(A, "-eps_non_hermitian")), "-eps_hermitian");
-  EXPECT_ERROR(EPSSolve(CreateEps(A, "-st_shift 1")), "shift");
-  EXPECT_ERROR(EPSSolve(CreateEps(Distribute(PetscReal(-1) * problem.a), "")), "indefinite");
-  const EpsHandle generalized = CreateEps(A, "-eps_gen_hermitian");
-  OK(EPSSetOperators(generalized, A, A));
-  EXPECT_ERROR(EPSSolve(generalized), "generalized");
+  EXPECT_ERROR(EPSSolve(CreateNystrom(A, "-eps_smallest_real")), "only the largest");
+  EXPECT_ERROR(EPSSolve(CreateNystrom(A, "-eps_non_hermitian")), "-eps_hermitian");
+  EXPECT_ERROR(EPSSolve(CreateNystrom(A, "-st_shift 1")), "shift");
+  EXPECT_ERROR(EPSSolve(CreateNystrom(Distribute(PetscReal(-1) * problem.a), "")), "indefinite");
   problem.a(59, 59) = NAN;
-  EXPECT_ERROR(EPSSolve(CreateEps(Distribute(problem.a), "")), "NaN or Inf");
-}
-
-// The count of docs/reference/errors.md. Each rank takes its own seeds.
-TEST(Eps, DISABLED_SweepOfAThousandSeeds)
-{
-  for (const Problem &problem : {Problem(150, 1, true), Problem(150)}) {
-    const MatHandle A = Distribute(problem.a, Layout::Even, Storage::Dense, PETSC_COMM_SELF);
-    for (int seed = Rank(); seed < 1000; seed += Size())
-      ExpectPairs(CreateEps(A, "-eps_nev 4 -eps_sketch_mat_sketch_seed " + std::to_string(seed)), problem.a, problem.values, 4);
-  }
+  EXPECT_ERROR(EPSSolve(CreateNystrom(Distribute(problem.a), "")), "NaN or Inf");
 }

@@ -36,8 +36,9 @@ inline Outcome Solve(SVD svd)
   return outcome;
 }
 
-// Every triplet that is called converged has a small true residual, and the value that is due at its place.
-inline Outcome ExpectTriplets(SVD svd, const Dense &a, const std::vector<double> &values, PetscInt least)
+// Every triplet that is called converged has a small true residual, and the value that is due at its place. floor is the
+// residual that is allowed beyond the tolerance, over the first value.
+inline Outcome ExpectTriplets(SVD svd, const Dense &a, const std::vector<double> &values, PetscInt least, double floor = 10 * eps)
 {
   const Outcome outcome = Solve(svd);
   Mat A = nullptr;
@@ -50,8 +51,8 @@ inline Outcome ExpectTriplets(SVD svd, const Dense &a, const std::vector<double>
     PetscReal sigma = 0;
     OK(SVDGetSingularTriplet(svd, i, &sigma, u, v));
     const Dense x = Gather(u), y = Gather(v);
-    EXPECT_LE(std::hypot(Norm(a * y - sigma * x), Norm(Adjoint(a) * x - sigma * y)), tolerance * sigma + 10 * eps * values[0]) << i;
-    EXPECT_NEAR(sigma, values[i], tolerance * values[0]) << i;
+    EXPECT_LE(std::hypot(Norm(a * y - sigma * x), Norm(Adjoint(a) * x - sigma * y)), tolerance * sigma + floor * values[0]) << i;
+    EXPECT_NEAR(sigma, values[i], tolerance * values[i] + floor * values[0]) << i;
     EXPECT_NEAR(Norm(x) * Norm(y), 1, 500 * eps);
   }
   return outcome;

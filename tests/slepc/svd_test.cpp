@@ -34,7 +34,9 @@ TEST(Svd, FindsRepeatedValuesAndTheClusteredEndOfALaplacian)
   }
   std::vector<double> values;
   for (PetscInt i = 0; i < n; ++i) values.push_back(2 + 2 * std::cos(M_PI * std::floor(0.5 * double(i + 2)) / 151));
-  EXPECT_GT(ExpectTriplets(CreateSvd(Distribute(a, Layout::Uneven, Storage::Aij), "-svd_nsv 4"), a, values, 4).its, 4);
+  const SvdHandle svd = CreateSvd(Distribute(a, Layout::Uneven, Storage::Aij), "-svd_nsv 4");
+  ExpectTriplets(svd, a, values, 4);
+  EXPECT_NE(Printed([&](PetscViewer viewer) { return SVDView(svd, viewer); }).find("plan: filtered"), std::string::npos);
 }
 
 TEST(Svd, SmallAndScaledMatricesAreRight)
@@ -48,13 +50,18 @@ TEST(Svd, SmallAndScaledMatricesAreRight)
   ExpectTriplets(CreateSvd(Distribute(Dense(50, 40)), "-svd_nsv 3"), Dense(50, 40), std::vector<double>(40), 3);
 }
 
-TEST(Svd, ValuesThatCannotMeetARelativeToleranceAreNotClaimed)
+TEST(Svd, EachPlanGivesTheSameTriplets)
 {
-  const Dense a = Planted(90, 80, {2, 1}, 1);
-  const Outcome outcome = ExpectTriplets(CreateSvd(Distribute(a), "-svd_nsv 4"), a, {2, 1}, 0);
-  EXPECT_EQ(outcome.reason, SVD_DIVERGED_BREAKDOWN);
-  EXPECT_EQ(outcome.converged, 2);
-  EXPECT_EQ(Solve(CreateSvd(Distribute(a), "-svd_nsv 4 -svd_conv_abs")).reason, SVD_CONVERGED_TOL);
+  const Dense a = Planted(300, 200, Slow(200), 1);
+  const MatHandle A = Distribute(a, Layout::Uneven);
+  for (const SVDSketchPlan forced : {SVD_SKETCH_PLAN_LANCZOS, SVD_SKETCH_PLAN_BIDIAGONAL, SVD_SKETCH_PLAN_GRAM, SVD_SKETCH_PLAN_SKETCH}) {
+    const SvdHandle svd = CreateSvd(A, "-svd_nsv 3");
+    SVDSketchPlan plan = SVD_SKETCH_PLAN_AUTO;
+    OK(SVDSketchSetPlan(svd, forced));
+    ExpectTriplets(svd, a, Slow(200), 3);
+    OK(SVDSketchGetPlan(svd, &plan));
+    EXPECT_EQ(plan, forced);
+  }
 }
 
 TEST(Svd, HonoursIterationLimitsStoppingTestsAndMonitors)
@@ -148,7 +155,7 @@ TEST(Svd, RefusesWhatItCannotDo)
 {
   Dense a = Random(30, 20, 1);
   const MatHandle A = Distribute(a);
-  const SvdHandle svd = CreateSvd(A, "-svd_smallest");
+  const SvdHandle svd = CreateSvd(A, "-svd_smallest -svd_sketch_plan gram");
   EXPECT_ERROR(SVDSolve(svd), "only the largest");
   OK(SVDSetWhichSingularTriplets(svd, SVD_LARGEST));
   ExpectTriplets(svd, a, SingularValues(a), 1);
@@ -157,14 +164,4 @@ TEST(Svd, RefusesWhatItCannotDo)
   EXPECT_ERROR(SVDSolve(generalized), "generalized");
   a(29, 3) = NAN;
   EXPECT_ERROR(SVDSolve(CreateSvd(Distribute(a), "")), "NaN or Inf");
-}
-
-// The count of docs/reference/errors.md. Each rank takes its own seeds.
-TEST(Svd, DISABLED_SweepOfAThousandSeeds)
-{
-  for (const Dense &a : {Identity(130, 100) * Diagonal(Slow(100)), Planted(130, 100, Slow(100), 1)}) {
-    const MatHandle A = Distribute(a, Layout::Even, Storage::Dense, PETSC_COMM_SELF);
-    for (int seed = Rank(); seed < 1000; seed += Size())
-      ExpectTriplets(CreateSvd(A, "-svd_nsv 4 -svd_sketch_mat_sketch_seed " + std::to_string(seed)), a, Slow(100), 4);
-  }
 }

@@ -7,7 +7,7 @@ namespace petscsketch {
 namespace {
 
 // The columns of a block that one sweep over the nonzeros takes, and the rows of the matrix whose products are transposed at a time.
-constexpr Index sweep_width = 16 / parts;
+constexpr Index sweep_width = widest_sweep / parts;
 constexpr Index slab_rows = 128;
 
 // A transposed block that starts on a cache line, so that a random row of it costs one miss and not two.
@@ -72,7 +72,7 @@ public:
       PetscCall(FetchGhosts(in_));
       for (Index i = 0; i < y.rows; i += slab_rows) {
         PetscCall(slab_.Allocate(width, std::min(slab_rows, y.rows - i)));
-        Sweep(SparseProduct::Forward, i, slab_, in_, {});
+        Sweep(SparseProduct::Forward, i, slab_, in_, ghost_rows_);
         CopyTransposed(slab_.Rows(0, count), y.Block(i, j, slab_.cols, count));
       }
       return LogSweeps(count);
@@ -88,7 +88,7 @@ public:
       for (Index i = 0; i < y.rows; i += slab_rows) {
         PetscCall(slab_.AllocateZero(width, std::min(slab_rows, y.rows - i)));
         CopyTransposed(y.Block(i, j, slab_.cols, count), slab_);
-        Sweep(SparseProduct::Adjoint, i, slab_, {}, out_);
+        Sweep(SparseProduct::Adjoint, i, slab_, out_, ghost_sums_);
       }
       PetscCall(AddGhosts(out_));
       used_.Unpack(out_.Rows(0, count), x.Columns(j, count));
@@ -111,26 +111,21 @@ public:
 
   PetscErrorCode MultSquareTransposed(Square square, ConstView xt, View yt) override
   {
-    if (!HasFusedSquare(square)) return Operator::MultSquareTransposed(square, xt, yt);
     const Index width = xt.rows;
+    if (!HasFusedSquare(square) || width > sweep_width || (width & (width - 1)) != 0) return Operator::MultSquareTransposed(square, xt, yt);
     PetscCall(Connect());
-    PetscCall(ghost_sums_.AllocateZero(width, square == Square::Itself ? 0 : ghosts_));
+    if (square == Square::Gram) return MultGram(xt, yt);
     if (square == Square::CoGram) {
       PetscCall(between_.AllocateZero(width, used_.count()));
-      // An adjoint product only reads this block.
-      Sweep(SparseProduct::Adjoint, 0, {const_cast<PetscScalar *>(xt.data), width, xt.cols}, {}, between_);
+      PetscCall(ghost_sums_.AllocateZero(width, ghosts_));
+      Sweep(SparseProduct::Adjoint, 0, xt, between_, ghost_sums_);
       PetscCall(AddGhosts(between_));
+      PetscCall(LogSweeps(width));
       xt = between_;
     }
     PetscCall(FetchGhosts(xt));
-    if (square == Square::Gram) {
-      Fill(View(yt.data, width * yt.cols, 1), 0);
-      Sweep(SparseProduct::Gram, 0, {nullptr, width, own_.rows}, xt, yt);
-      PetscCall(AddGhosts(yt));
-    } else {
-      Sweep(SparseProduct::Forward, 0, yt, xt, {});
-    }
-    return LogSweeps(square == Square::Itself ? width : 2 * width);
+    Sweep(SparseProduct::Forward, 0, yt, xt, ghost_rows_);
+    return LogSweeps(width);
   }
 
   PetscErrorCode SketchRight(Sketch &omega, View y) override
@@ -190,16 +185,32 @@ private:
 
   PetscErrorCode AddGhosts(View zt) { return Parallel() ? used_.exchange().AddToOwners(ghost_sums_, zt) : PetscErrorCode(PETSC_SUCCESS); }
 
-  // The product of the rows from first on, as many as yt has columns. The ghosts' shares of x and z are in the members.
-  void Sweep(SparseProduct product, Index first, View yt, ConstView xt, View zt)
+  PetscErrorCode MultGram(ConstView xt, View zt)
   {
-    const auto part = [&](SparseView a, ConstView x, View z) -> SparsePart {
+    const Index width = xt.rows;
+    PetscCall(FetchGhosts(xt));
+    PetscCall(between_.AllocateZero(2 * width, xt.cols + ghosts_));
+    PetscCall(ghost_sums_.Allocate(width, ghosts_));
+    const View own = between_.Columns(0, xt.cols), ghost = between_.Columns(xt.cols, ghosts_);
+    Copy(xt, own);
+    Copy(ghost_rows_, ghost);
+    Sweep(SparseProduct::Gram, 0, {nullptr, width, own_.rows}, own, ghost);
+    Copy(own.Rows(width, width), zt);
+    Copy(ghost.Rows(width, width), ghost_sums_);
+    PetscCall(AddGhosts(zt));
+    return LogSweeps(2 * width);
+  }
+
+  // The product of the rows from first on, as many as yt has columns. It decides which of the blocks are written.
+  void Sweep(SparseProduct product, Index first, ConstView yt, ConstView own, ConstView ghost)
+  {
+    const auto entries = [](ConstView block) { return const_cast<Real *>(AsReal(block).data); };
+    const auto part = [&](SparseView a, ConstView block) -> SparsePart {
       static_assert(sizeof(SparseIndex) == sizeof(PetscInt));
       return {reinterpret_cast<const SparseIndex *>(a.starts + first), reinterpret_cast<const SparseIndex *>(a.columns),
-              reinterpret_cast<const Real *>(a.values), AsReal(x).data, AsReal(z).data};
+              reinterpret_cast<const Real *>(a.values), entries(block)};
     };
-    MultiplySparse(product, yt.cols, part(used_.part(), xt, zt), ghosts_ ? part(ghost_, ghost_rows_, ghost_sums_) : SparsePart{},
-                   parts * yt.rows, AsReal(yt).data);
+    MultiplySparse(product, yt.cols, part(used_.part(), own), ghosts_ ? part(ghost_, ghost) : SparsePart{}, parts * yt.rows, entries(yt));
   }
 
   PetscErrorCode LogSweeps(Index columns) const

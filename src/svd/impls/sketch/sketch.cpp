@@ -1,22 +1,29 @@
-// The SVD type "sketch": the randomized SVD, iterated until the true residuals meet the tolerance.
-#include "bv/access.hpp"
-#include "dense/blas.hpp"
-#include "dense/qr.hpp"
+// The SVD type "sketch": the largest or the smallest singular triplets, by the plan that suits the matrix.
+#include "bv/solver.hpp"
+#include "krylov/costs.hpp"
 #include "range/compressed.hpp"
-#include "svd/impls/sketch/gram.hpp"
+#include "svd/impls/sketch/plans.hpp"
+#include "sys/context.hpp"
 #include "sys/package.hpp"
 
-#include <petscsketchslepc.h>
 #include <slepc/private/svdimpl.h>
 
 namespace petscsketch {
 namespace {
 
-struct SvdSketch {
-  explicit SvdSketch(SVD svd) : source(AsObject(svd), "svd_sketch_"), was_implicit(svd->impltrans) {}
+constexpr const char *plan_names[] = {"auto",   "lanczos",       "filtered",         "bidiagonal", "gram",
+                                      "sketch", "SVDSketchPlan", "SVD_SKETCH_PLAN_", nullptr};
 
+struct SvdSketch {
+  static constexpr const char *type = SVDSKETCH;
+
+  explicit SvdSketch(SVD svd) : source(AsObject(svd), "svd_sketch_"), was_implicit(svd->impltrans) {}
   SketchSource source;
   PetscBool was_implicit;
+  // What the user has set, and what the last solve ran.
+  SVDSketchPlan forced = SVD_SKETCH_PLAN_AUTO;
+  SVDSketchPlan plan = SVD_SKETCH_PLAN_AUTO;
+  LanczosRecord record;
 };
 
 SvdSketch &DataOf(SVD svd)
@@ -24,33 +31,20 @@ SvdSketch &DataOf(SVD svd)
   return *static_cast<SvdSketch *>(svd->data);
 }
 
-class SvdClient : public Client {
+class SvdControl : public SlepcControl<SVD> {
 public:
-  explicit SvdClient(SVD svd) : svd_(svd) {}
+  explicit SvdControl(SVD svd) : SlepcControl(svd, svd->nsv, svd->conv == SVD_CONV_REL, svd->stop == SVD_STOP_BASIC) {}
 
   PetscErrorCode Estimate(PetscReal value, PetscReal residual, PetscReal &estimate) override
   {
-    return svd_->converged(svd_, value, residual, &estimate, svd_->convergedctx);
+    return solver_->converged(solver_, value, residual, &estimate, solver_->convergedctx);
   }
 
-  PetscErrorCode Stop(Index its, Index converged, bool &stop) override
+  PetscErrorCode Report(Index iteration, Index converged, const PetscReal *values, const PetscReal *estimates) override
   {
-    svd_->its = PetscInt(its);
-    PetscCall(svd_->stopping(svd_, svd_->its, svd_->max_it, PetscInt(converged), svd_->nsv, &svd_->reason, svd_->stoppingctx));
-    stop = svd_->reason != SVD_CONVERGED_ITERATING;
-    return PETSC_SUCCESS;
+    Record(converged, values, estimates, solver_->sigma);
+    return SVDMonitor(solver_, PetscInt(iteration), solver_->nconv, solver_->sigma, solver_->errest, solver_->ncv);
   }
-
-  PetscErrorCode Report(Index its, Index converged, const PetscReal *values, const PetscReal *estimates) override
-  {
-    svd_->nconv = PetscInt(converged);
-    std::copy_n(values, svd_->ncv, svd_->sigma);
-    std::copy_n(estimates, svd_->ncv, svd_->errest);
-    return SVDMonitor(svd_, PetscInt(its), svd_->nconv, svd_->sigma, svd_->errest, svd_->ncv);
-  }
-
-private:
-  SVD svd_;
 };
 
 // SVDSetUp() has swapped U and V if A is wide, so V is on the short side.
@@ -66,84 +60,54 @@ bool IsOneProjection(SVD svd, const TallOperator &A)
   return one_iteration && svd->nini == 0 && svd->ninil == 0 && CompressionPays(A, svd->nsv);
 }
 
-// The product is made in the solver's own U.
-PetscErrorCode ProjectOnce(SVD svd, const TallOperator &A, Client &client)
+// SLEPc clears a BV, which for a long U can take as long as the solve. So U has only the columns that may be returned or given.
+PetscInt LeftColumns(SVD svd)
 {
-  BasisAccess<PetscScalar> u;
-  Matrix basis, small, v;
-  Array<PetscReal> values, estimates;
-  bool stop = false;
-  PetscCall(StartBasis(A, DataOf(svd).source, svd->nsv, svd->ncv, basis));
-  PetscCall(u.Open(svd->U));
-  PetscCall(A.Forward(basis, u));
-  PetscCall(TallSvd(A.comm(), u, svd->nsv, values, small));
-  PetscCall(Rotate(basis, small, svd->nsv, v));
-  PetscCall(WriteColumns(v, svd->V));
-  PetscCall(estimates.Allocate(svd->ncv));
-  std::fill(estimates.begin(), estimates.end(), PETSC_MAX_REAL);
-  PetscCall(client.Stop(1, 0, stop));
-  return client.Report(1, svd->nsv, values.data(), estimates.data());
+  if (svd->stop != SVD_STOP_BASIC || svd->conv == SVD_CONV_MAXIT) return svd->ncv;
+  return std::clamp(PetscAbsInt(svd->ninil), svd->nsv, svd->ncv);
 }
 
-Index StartSize(SVD svd, const TallOperator &A)
+// The user's initial vectors, with those of the long side taken to the short one.
+PetscErrorCode ReadGuess(SVD svd, const TallOperator &A, Matrix &guess)
 {
-  return std::min<Index>(std::max(svd->ncv, svd->nsv + 16), A.Short()->N);
+  const Index right = std::max<PetscInt>(svd->nini, 0), left = std::max<PetscInt>(svd->ninil, 0);
+  Matrix given;
+  PetscCall(guess.Allocate(A.Short()->n, right + left));
+  PetscCall(ReadColumns(svd->V, 0, right, given));
+  Copy(given, guess);
+  if (left == 0) return PETSC_SUCCESS;
+  PetscCall(ReadColumns(svd->U, 0, left, given));
+  return A.Backward(given, guess.Columns(right, left));
 }
 
-// The iteration would span all of a short side that is a few blocks wide, and A^H A gives the same vectors for less.
-PetscErrorCode TryGram(SVD svd, const TallOperator &A, Client &client, Matrix &start, bool &finished)
+PetscErrorCode SVDSolve_Sketch(SVD svd)
 {
-  if (svd->conv == SVD_CONV_MAXIT || A.adjoint() || !IsDense(svd->OP) || !GramPays(A, StartSize(svd, A))) return PETSC_SUCCESS;
-  GramSolver gram(A, svd->nsv);
-  BasisAccess<PetscScalar> u;
-  PetscCall(gram.Start(StartSize(svd, A), start));
-  // Initial vectors on the left are kept in U, and a user's stopping test may want more than nsv triplets.
-  if (start.cols == 0 || svd->ninil > 0 || svd->stop != SVD_STOP_BASIC) return PETSC_SUCCESS;
-  PetscCall(u.Open(svd->U));
-  PetscCall(gram.Finish(start, svd->tol, client, u.Columns(0, svd->nsv), finished));
-  return finished ? WriteColumns(start.Columns(0, svd->nsv), svd->V) : PetscErrorCode(PETSC_SUCCESS);
-}
-
-// The user's vectors come first. They are never all of the start, which might then miss a larger value.
-PetscErrorCode CompleteStart(SVD svd, const TallOperator &A, Matrix &start)
-{
-  Matrix given, image;
-  if (start.cols == 0) PetscCall(StartBasis(A, DataOf(svd).source, svd->nsv, StartSize(svd, A), start));
-  if (svd->ninil > 0) {
-    PetscCall(given.Allocate(A.Long()->n, svd->ninil));
-    PetscCall(image.Allocate(A.Short()->n, svd->ninil));
-    PetscCall(ReadColumns(svd->U, given));
-    PetscCall(A.Backward(given, image));
-    PetscCall(Prepend(image, start));
-  }
-  PetscCall(given.Allocate(A.Short()->n, std::max<PetscInt>(svd->nini, 0)));
-  PetscCall(ReadColumns(svd->V, given));
-  return Prepend(given, start);
-}
-
-PetscErrorCode Solve(SVD svd)
-{
+  SvdSketch &self = DataOf(svd);
   std::unique_ptr<Operator> op;
+  Matrix guess;
+  std::uint64_t seed = 0;
+  BasisAccess<PetscScalar> u;
   PetscCall(CheckAssembled(svd->OP, "The matrix"));
   PetscCall(CreateOperator(svd->OP, op));
-  PetscCall(DataOf(svd).source.Prepare(svd->OP));
+  PetscCall(self.source.Prepare(svd->OP));
+  PetscCall(LanczosSeed(self.source, seed));
   const TallOperator A = Tall(*op);
-  SvdClient client(svd);
-  if (IsOneProjection(svd, A) && svd->ncv >= CompressedWidth(svd->nsv)) return ProjectOnce(svd, A, client);
-  Matrix start;
-  bool finished = false;
-  PetscCall(TryGram(svd, A, client, start, finished));
-  if (finished) return PETSC_SUCCESS;
-  Iteration iteration;
-  iteration.wanted = svd->nsv;
-  iteration.block = svd->ncv;
-  iteration.tolerance = svd->tol;
-  iteration.fixed = svd->conv == SVD_CONV_MAXIT;
-  PetscCall(CompleteStart(svd, A, start));
-  PetscCall(iteration.Run(A, start, client));
-  if (iteration.stalled) svd->reason = SVD_DIVERGED_BREAKDOWN;
-  PetscCall(WriteColumns(iteration.v, svd->V));
-  return WriteColumns(iteration.u, svd->U);
+  PetscCall(ReadGuess(svd, A, guess));
+  // A stopping test may have been set since the set-up.
+  if (svd->U->m < LeftColumns(svd)) PetscCall(BVResize(svd->U, LeftColumns(svd), PETSC_FALSE));
+  PetscCall(u.Open(svd->U));
+
+  SvdControl control(svd);
+  const bool one_projection = IsOneProjection(svd, A) && svd->ncv >= CompressedWidth(svd->nsv);
+  SvdJob job{A, self.source, control, svd->which == SVD_LARGEST, svd->conv == SVD_CONV_MAXIT, one_projection, guess, u, seed};
+  self.plan = self.forced;
+  if (self.plan == SVD_SKETCH_PLAN_AUTO) PetscCall(ChooseSvdPlan(job, self.plan));
+  PetscCall(RunSvdPlan(job, self.plan));
+  self.record = job.record;
+  if (job.record.stalled) svd->reason = SVD_DIVERGED_BREAKDOWN;
+  std::copy(job.pairs.values.begin(), job.pairs.values.end(), svd->sigma);
+  PetscCall(WriteColumns(job.pairs.vectors, svd->V));
+  return LogPlan(AsObject(svd), plan_names[self.plan], self.record);
 }
 
 // What SVDReset() would have dropped for a matrix of another size. svd->A is the tall one of the operator and its adjoint.
@@ -157,49 +121,41 @@ PetscErrorCode DropStaleVectors(SVD svd)
   return VecDestroyVecs(std::exchange(svd->nworkr, 0), &svd->workr);
 }
 
-PetscErrorCode GiveSizes(BV bv, Vec column, PetscInt count, BV model)
-{
-  if (!AsObject(bv)->type_name) PetscCall(BVSetType(bv, AsObject(model)->type_name));
-  return BVSetSizesFromVec(bv, column, count);
-}
-
-// SVDAllocateSolution() takes both bases to have sizes or neither. One may lack them after cross or lanczos, or when it was stale.
 PetscErrorCode AllocateBases(SVD svd)
 {
   BV V = nullptr, U = nullptr;
+  VecHandle column;
   PetscCall(SVDGetBV(svd, &V, &U));
-  if ((V->m > 0) != (U->m > 0)) {
-    VecHandle right, left;
-    PetscCall(MatCreateVecs(svd->A, right.out(), left.out()));
-    PetscCall(V->m > 0 ? GiveSizes(U, left, svd->ncv, V) : GiveSizes(V, right, svd->ncv, U));
-  }
+  svd->leftbasis = PETSC_FALSE;
+  PetscCall(SVDAllocateSolution(svd, 0));
   svd->leftbasis = PETSC_TRUE;
-  return SVDAllocateSolution(svd, 0);
+  if (U->m > 0) return BVResize(U, LeftColumns(svd), PETSC_FALSE);
+  if (!AsObject(U)->type_name) PetscCall(BVSetType(U, AsObject(V)->type_name));
+  PetscCall(MatCreateVecsEmpty(svd->A, nullptr, column.out()));
+  return BVSetSizesFromVec(U, column, LeftColumns(svd));
 }
 
-PetscErrorCode ChooseBlock(SVD svd, Index dimension)
+PetscErrorCode ChooseFollowed(SVD svd, Index dimension)
 {
   std::unique_ptr<Operator> op;
-  svd->ncv = PetscInt(DefaultBlock(svd->nsv, svd->mpd, dimension));
+  svd->ncv = PetscInt(DefaultFollowed(svd->nsv, svd->mpd, dimension));
   PetscCall(CreateDenseOperator(svd->OP, op));
   if (op && IsUnset(svd->mpd) && IsOneProjection(svd, Tall(*op))) svd->ncv = PetscInt(std::min(CompressedWidth(svd->nsv), dimension));
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode SetUp(SVD svd)
+PetscErrorCode SVDSetUp_Sketch(SVD svd)
 {
   MPI_Comm comm = CommOf(svd);
   PetscCheck(!svd->isgeneralized && !svd->ishyperbolic, comm, PETSC_ERR_SUP,
              "The SVD type sketch does not solve generalized or hyperbolic problems; use trlanczos");
-  PetscCheck(svd->which == SVD_LARGEST, comm, PETSC_ERR_SUP,
-             "The SVD type sketch finds only the largest singular values; use trlanczos or cross for the smallest");
   PetscCheck(svd->stop == SVD_STOP_BASIC || svd->stop == SVD_STOP_USER, comm, PETSC_ERR_SUP,
              "The SVD type sketch needs a number of values, not a threshold; set -svd_nsv, or use trlanczos");
   PetscCall(CheckAssembled(svd->OP, "The matrix"));
   const PetscInt dimension = std::min(RowLayout(svd->OP)->N, ColumnLayout(svd->OP)->N);
   PetscCheck(dimension > 0, comm, PETSC_ERR_ARG_SIZ, "The matrix is empty");
   svd->nsv = std::max<PetscInt>(svd->nsv, 1);
-  if (IsUnset(svd->ncv)) PetscCall(ChooseBlock(svd, dimension));
+  if (IsUnset(svd->ncv)) PetscCall(ChooseFollowed(svd, dimension));
   PetscCheck(svd->ncv >= svd->nsv, comm, PETSC_ERR_ARG_OUTOFRANGE, "ncv = %" PetscInt_FMT " is less than nsv = %" PetscInt_FMT, svd->ncv,
              svd->nsv);
   if (IsUnset(svd->mpd)) svd->mpd = svd->ncv;
@@ -208,23 +164,40 @@ PetscErrorCode SetUp(SVD svd)
   return AllocateBases(svd);
 }
 
-PetscErrorCode Create(SVD svd)
+PetscErrorCode SVDSetFromOptions_Sketch(SVD svd, OptionItems PetscOptionsObject)
+{
+  auto plan = PetscEnum(DataOf(svd).forced);
+  PetscOptionsHeadBegin(PetscOptionsObject, "SVD sketch options");
+  PetscCall(PetscOptionsEnum("-svd_sketch_plan", "The algorithm", "SVDSketchSetPlan", plan_names, plan, &plan, nullptr));
+  PetscOptionsHeadEnd();
+  PetscCall(SVDSketchSetPlan(svd, SVDSketchPlan(plan)));
+  return DataOf(svd).source.SetFromOptions();
+}
+
+PetscErrorCode SVDView_Sketch(SVD svd, PetscViewer viewer)
+{
+  return ViewPlan(viewer, plan_names[DataOf(svd).plan], DataOf(svd).record, DataOf(svd).source);
+}
+
+PetscErrorCode SVDDestroy_Sketch(SVD svd)
+{
+  svd->impltrans = DataOf(svd).was_implicit;
+  delete static_cast<SvdSketch *>(std::exchange(svd->data, nullptr));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SVDCreate_Sketch(SVD svd)
 {
   std::unique_ptr<SvdSketch> data;
   PetscCall(New<SvdSketch>(data, svd));
   svd->data = data.release();
   // Or SVDSetUp() would copy A.
   svd->impltrans = PETSC_TRUE;
-  svd->ops->setup = SetUp;
-  svd->ops->solve = Solve;
-  svd->ops->setfromoptions = [](SVD self, OptionItems) { return DataOf(self).source.SetFromOptions(); };
-  svd->ops->view = [](SVD self, PetscViewer viewer) { return DataOf(self).source.Describe(viewer); };
-  svd->ops->destroy = [](SVD self) -> PetscErrorCode {
-    self->impltrans = DataOf(self).was_implicit;
-    delete &DataOf(self);
-    self->data = nullptr;
-    return PETSC_SUCCESS;
-  };
+  svd->ops->setup = SVDSetUp_Sketch;
+  svd->ops->solve = SVDSolve_Sketch;
+  svd->ops->setfromoptions = SVDSetFromOptions_Sketch;
+  svd->ops->view = SVDView_Sketch;
+  svd->ops->destroy = SVDDestroy_Sketch;
   return PETSC_SUCCESS;
 }
 
@@ -232,19 +205,41 @@ PetscErrorCode Create(SVD svd)
 
 PetscErrorCode RegisterSvdTypes()
 {
-  return SVDRegister(SVDSKETCH, Create);
+  return SVDRegister(SVDSKETCH, SVDCreate_Sketch);
 }
 
 } // namespace petscsketch
 
 using namespace petscsketch;
 
+PetscErrorCode SVDSketchSetPlan(SVD svd, SVDSketchPlan plan)
+{
+  SvdSketch *self = nullptr;
+  PetscFunctionBegin;
+  PetscCall(FindContext(svd, SVD_CLASSID, self));
+  PetscCall(CheckSameInteger(CommOf(svd), plan, "The plan"));
+  PetscCheck(unsigned(plan) <= SVD_SKETCH_PLAN_SKETCH, CommOf(svd), PETSC_ERR_ARG_OUTOFRANGE, "There is no plan %d", int(plan));
+  if (self && self->forced != plan) {
+    self->plan = self->forced = plan;
+    self->record = {};
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SVDSketchGetPlan(SVD svd, SVDSketchPlan *plan)
+{
+  SvdSketch *self = nullptr;
+  PetscFunctionBegin;
+  PetscCall(GetContext(svd, SVD_CLASSID, plan, self));
+  *plan = self->plan;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SVDSketchGetSketch(SVD svd, Mat *S)
 {
+  SvdSketch *self = nullptr;
   PetscFunctionBegin;
-  PetscCall(CheckObject(svd, SVD_CLASSID, "The SVD"));
-  PetscCall(CheckPointer(S, "The output argument"));
-  PetscCheck(svd->ops->solve == Solve, CommOf(svd), PETSC_ERR_ARG_WRONG, "The SVD is not of the type sketch");
-  PetscCall(DataOf(svd).source.GetPrototype(S));
+  PetscCall(GetContext(svd, SVD_CLASSID, S, self));
+  PetscCall(self->source.GetPrototype(S));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 //
 //   f_i = |A v_i - R_ii u_i|   <= |R(0:i-1, i)| + 2 n e F
 //         |A^H u_i - R_ii v_i| <= (|G v_i - R_ii^2 v_i| + (c + n) e F^2 + F f_i) / R_ii.
-#include "svd/impls/sketch/gram.hpp"
+#include "range/gram.hpp"
 
 #include "dense/blas.hpp"
 #include "dense/qr.hpp"
@@ -24,7 +24,7 @@ constexpr PetscReal roundoff = PetscReal(parts) * PETSC_MACHINE_EPSILON / 2;
 
 } // namespace
 
-PetscErrorCode GramSolver::FormGram()
+PetscErrorCode GramTriplets::FormGram()
 {
   ReadAccess a;
   Matrix term;
@@ -40,7 +40,7 @@ PetscErrorCode GramSolver::FormGram()
   return SumOverRanks(A_.comm(), gram_);
 }
 
-PetscErrorCode GramSolver::Start(Index l, Matrix &basis)
+PetscErrorCode GramTriplets::Start(Index l, Matrix &basis)
 {
   const PetscLayout layout = A_.Short();
   Matrix vectors;
@@ -56,8 +56,7 @@ PetscErrorCode GramSolver::Start(Index l, Matrix &basis)
   return basis.Assign(vectors.Rows(layout->rstart, layout->n));
 }
 
-// Without an r, these are the bounds that a diagonal one would give.
-PetscErrorCode GramSolver::BoundResiduals(ConstView basis, ConstView r, Array<PetscReal> &bounds) const
+PetscErrorCode GramTriplets::BoundResiduals(ConstView basis, ConstView r, Array<PetscReal> &bounds) const
 {
   const auto n = PetscReal(gram_.cols);
   Matrix residuals;
@@ -72,33 +71,30 @@ PetscErrorCode GramSolver::BoundResiduals(ConstView basis, ConstView r, Array<Pe
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode GramSolver::Passes(const Array<PetscReal> &bounds, PetscReal tolerance, Client &client, bool &passes)
+PetscErrorCode GramTriplets::FormLeftVectors(ConstView basis, View u, Array<PetscReal> &bounds)
 {
-  PetscCall(estimates_.Allocate(values_.size()));
-  std::fill(estimates_.begin(), estimates_.end(), PETSC_MAX_REAL);
-  passes = true;
-  for (Index i = 0; i < wanted_; ++i) {
-    PetscCall(client.Estimate(values_[i], bounds[i], estimates_[i]));
-    passes = passes && estimates_[i] < tolerance;
-  }
-  return BroadcastBytes(A_.comm(), &passes, sizeof(passes));
-}
-
-PetscErrorCode GramSolver::Finish(ConstView basis, PetscReal tolerance, Client &client, View u, bool &finished)
-{
-  Array<PetscReal> bounds;
   Matrix r;
-  PetscCall(BoundResiduals(basis, r, bounds));
-  PetscCall(Passes(bounds, tolerance, client, finished));
-  if (!finished) return PETSC_SUCCESS;
   PetscCall(A_.Forward(basis.Columns(0, wanted_), u));
   PetscCall(TallQR(A_.comm(), u, r));
   for (Index i = 0; i < wanted_; ++i) values_[i] = PetscRealPart(r(i, i));
-  PetscCall(BoundResiduals(basis, r, bounds));
-  PetscCall(Passes(bounds, tolerance, client, finished));
-  if (!finished) return PETSC_SUCCESS;
-  PetscCall(client.Stop(1, wanted_, finished));
-  return client.Report(1, wanted_, values_.data(), estimates_.data());
+  return BoundResiduals(basis, r, bounds);
+}
+
+PetscErrorCode SampleSquares(const TallOperator &A, Index count, Array<PetscReal> &squares)
+{
+  ReadAccess a;
+  Matrix sample, gram;
+  PetscCall(a.Open(A.base().mat()));
+  PetscCall(sample.AllocateZero(A.adjoint() ? a.rows : a.cols, count));
+  for (Index k = 0; k < count; ++k) {
+    const Index i = (2 * k + 1) * Index(A.Long()->N) / (2 * count), local = i - A.Long()->rstart;
+    if (A.adjoint()) Copy(a.Columns(i, 1), sample.Columns(k, 1));
+    else if (local >= 0 && local < a.rows) CopyTransposed(a.Rows(local, 1), sample.Columns(k, 1));
+  }
+  if (!A.adjoint()) PetscCall(SumOverRanks(A.comm(), sample));
+  PetscCall(TallGram(A.comm(), A.adjoint() ? ConstView(sample) : sample.Rows(A.Short()->rstart, A.Short()->n), gram));
+  if (!AllFinite(gram)) Fill(gram, 0);
+  return SharedEigen(A.comm(), gram, squares, 1);
 }
 
 } // namespace petscsketch

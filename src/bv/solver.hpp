@@ -1,0 +1,56 @@
+// What the SVD and EPS types share: SLEPc's side of the engine, and the BVs that hold its results.
+#pragma once
+
+#include "bv/access.hpp"
+#include "krylov/engine.hpp"
+#include "mat/interface/source.hpp"
+
+namespace petscsketch {
+
+// Solver is SVD or EPS, whose structures name most things alike.
+template <typename Solver>
+class SlepcControl : public SolverControl {
+public:
+  // relative and basic tell whether the convergence and the stopping test are SLEPc's defaults.
+  SlepcControl(Solver solver, Index count, bool relative, bool basic) : solver_(solver)
+  {
+    wanted = count;
+    followed = solver->ncv;
+    tolerance = solver->tol;
+    accepts_floor = relative && tolerance >= PETSC_MACHINE_EPSILON;
+    stops_at_wanted = basic;
+  }
+
+  PetscErrorCode Stop(Index iteration, Index converged, Verdict &verdict) final
+  {
+    solver_->its = PetscInt(iteration);
+    PetscCall(solver_->stopping(solver_, solver_->its, solver_->max_it, PetscInt(converged), PetscInt(wanted), &solver_->reason,
+                                solver_->stoppingctx));
+    verdict = solver_->reason > 0 ? Verdict::Converged : solver_->reason < 0 ? Verdict::Diverged : Verdict::Continue;
+    return PETSC_SUCCESS;
+  }
+
+protected:
+  template <typename Value>
+  void Record(Index converged, const PetscReal *values, const PetscReal *estimates, Value *destination)
+  {
+    solver_->nconv = PetscInt(converged);
+    std::copy_n(values, followed, destination);
+    std::copy_n(estimates, followed, solver_->errest);
+  }
+
+  Solver solver_;
+};
+
+// Between a block and the columns of a BV from first on, which is negative for its constraints.
+PetscErrorCode ReadColumns(BV from, Index first, Index count, Matrix &to);
+PetscErrorCode WriteColumns(ConstView from, BV to);
+
+// The seed of the engine's random vectors, which follows that of the solver's sketches.
+PetscErrorCode LanczosSeed(SketchSource &source, std::uint64_t &seed);
+
+// The plan that ran, for -info; and for a viewer, with the sketch.
+PetscErrorCode LogPlan(PetscObject solver, const char *plan, const LanczosRecord &record);
+PetscErrorCode ViewPlan(PetscViewer viewer, const char *plan, const LanczosRecord &record, SketchSource &source);
+
+} // namespace petscsketch

@@ -1,0 +1,185 @@
+// Block Gram-Schmidt, repeated until a pass changes little. Within a block the columns are made orthonormal through the eigenvectors
+// of their Gram matrix (SVQB: Stathopoulos and Wu, 2002), which gathers what they lack in rank into columns that can be dropped.
+#include "krylov/basis.hpp"
+
+#include "dense/blas.hpp"
+#include "dense/lapack.hpp"
+#include "dense/tall.hpp"
+
+#include <cmath>
+#include <cstring>
+
+namespace petscsketch {
+namespace {
+
+constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
+constexpr int most_passes = 12;
+
+// One block on its way into the basis. The block that came in is its part in the basis plus w t, where w are its present columns.
+struct Normalizer {
+  Matrix t;
+  Matrix mix;             // the next w is w mix
+  Array<PetscReal> sizes; // the norms of the columns that came in
+  struct {
+    bool settled = false;   // w mix is orthonormal, and as orthogonal to the basis as w was
+    bool unchanged = false; // w is orthonormal as it is
+    bool indefinite = false;
+    bool failed = false;
+    Index kept = 0;
+  } state;
+
+  // gram is that of w, which has just lost the coefficients removed to the basis. Rank 0 decides, and tells the others in one message,
+  // since this runs twice in every step of the iteration.
+  PetscErrorCode DecideTogether(MPI_Comm comm, Matrix &gram, ConstView removed)
+  {
+    const Index n = gram.cols, count = t.cols, header = CeilDiv(sizeof(state), sizeof(PetscScalar));
+    Array<PetscScalar> message;
+    PetscCall(message.Allocate(header + n * (n + count)));
+    std::fill(message.begin(), message.end(), 0);
+    const View sent_mix(&message[header], n, n), sent_t(&message[header + n * n], n, count);
+    if (RankOf(comm) == 0) {
+      state.failed = Decide(gram, removed) != PETSC_SUCCESS;
+      std::memcpy(static_cast<void *>(message.data()), &state, sizeof(state));
+      if (!state.failed && !state.unchanged) Copy(mix, sent_mix);
+      if (!state.failed) Copy(t, sent_t);
+    }
+    PetscCall(BroadcastBytes(comm, message.data(), message.size() * Index(sizeof(PetscScalar))));
+    std::memcpy(static_cast<void *>(&state), message.data(), sizeof(state));
+    PetscCheck(!state.failed, comm, PETSC_ERR_LIB, "A small dense factorization failed");
+    PetscCall(mix.Assign(sent_mix.Columns(0, state.kept)));
+    return t.Assign(sent_t.Rows(0, state.kept));
+  }
+
+  PetscErrorCode Decide(Matrix &gram, ConstView removed)
+  {
+    Array<Index> kept;
+    state = {};
+    PetscCall(KeepWeighty(gram, removed, kept));
+    const Index n = state.kept = kept.size();
+    Matrix scaled, old;
+    Array<PetscReal> norms, values;
+    PetscCall(norms.Allocate(n));
+    PetscCall(scaled.Allocate(n, n));
+    PetscCall(old.Allocate(n, t.cols));
+    state.unchanged = n == gram.cols;
+    state.settled = true;
+    for (Index j = 0; j < n; ++j) {
+      norms[j] = std::sqrt(PetscRealPart(gram(kept[j], kept[j])));
+      state.settled = state.settled && FrobeniusNorm(removed.Columns(kept[j], 1)) <= norms[j];
+      for (Index i = 0; i <= j; ++i) {
+        scaled(i, j) = gram(kept[i], kept[j]) / (norms[i] * norms[j]);
+        state.unchanged = state.unchanged && PetscAbsScalar(gram(i, j) - PetscReal(i == j)) <= 16 * eps;
+      }
+      for (Index k = 0; k < t.cols; ++k) old(j, k) = norms[j] * t(kept[j], k);
+    }
+    if (state.unchanged) return PETSC_SUCCESS;
+    PetscCall(HermitianEigen(scaled, values, n));
+    state.settled = state.settled && (n == 0 || values[n - 1] > (removed.rows ? 0.25 : 1.0 / 32));
+    PetscCall(mix.AllocateZero(gram.cols, n));
+    PetscCall(t.Allocate(n, old.cols));
+    PetscCall(Gemm(1, Op::Adjoint, scaled, Op::None, old, 0, t));
+    for (Index j = 0; j < n; ++j) {
+      const PetscReal root = std::sqrt(std::max(std::abs(values[j]), PetscReal(n) * eps));
+      for (Index i = 0; i < n; ++i) mix(kept[i], j) = scaled(i, j) / (norms[i] * root);
+      Scale(t.Rows(j, 1), root);
+    }
+    return PETSC_SUCCESS;
+  }
+
+  // The columns of w that make up more than rounding errors of a column that came in.
+  PetscErrorCode KeepWeighty(ConstView gram, ConstView removed, Array<Index> &kept)
+  {
+    const auto norm = [&](Index j) { return std::sqrt(PetscAbsScalar(gram(j, j))); };
+    if (sizes.size() == 0) {
+      PetscCall(sizes.Allocate(gram.cols));
+      for (Index j = 0; j < gram.cols; ++j) sizes[j] = std::hypot(norm(j), FrobeniusNorm(removed.Columns(j, 1)));
+    }
+    Index count = 0;
+    PetscCall(kept.Allocate(gram.cols));
+    for (Index j = 0; j < gram.cols; ++j) {
+      PetscReal weight = 0;
+      for (Index k = 0; k < t.cols; ++k)
+        if (sizes[k] > 0) weight = std::max(weight, norm(j) * PetscAbsScalar(t(j, k)) / sizes[k]);
+      const bool positive = PetscRealPart(gram(j, j)) > 0;
+      state.indefinite = state.indefinite || (!positive && weight > 100 * std::sqrt(eps));
+      if (positive && weight > 2 * eps) kept[count++] = j;
+    }
+    return kept.Allocate(count);
+  }
+};
+
+} // namespace
+
+PetscErrorCode ProjectOut(const InnerProduct &inner, ConstView q, View w, Matrix &coefficients)
+{
+  if (q.cols == 0) return coefficients.Allocate(0, w.cols);
+  PetscCall(InnerProducts(inner, q, w, coefficients));
+  return Gemm(-1, Op::None, q, Op::None, coefficients, 1, w);
+}
+
+void KrylovBasis::Append(ConstView columns)
+{
+  Copy(columns, Spare(columns.cols));
+  size_ += columns.cols;
+}
+
+// Divides the columns whose squares could leave the range of the numbers by their units.
+PetscErrorCode KrylovBasis::ScaleIntoRange(View w, Array<PetscReal> &units) const
+{
+  PetscCall(ColumnNorms(inner_.comm(), w, units));
+  for (Index j = 0; j < w.cols; ++j) {
+    PetscCheck(std::isfinite(units[j]), inner_.comm(), PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
+    if (units[j] < std::numeric_limits<PetscReal>::min() || (units[j] > eps && units[j] < 1 / eps)) units[j] = 1;
+    Scale(w.Columns(j, 1), 1 / units[j]);
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode KrylovBasis::Absorb(Index count, Index recent, Matrix &coefficients)
+{
+  MPI_Comm comm = inner_.comm();
+  View w = Spare(count);
+  Normalizer block;
+  Array<PetscReal> units;
+  Matrix known, removed, gram;
+  PetscCall(ScaleIntoRange(w, units));
+  PetscCall(known.AllocateZero(size_, count));
+  PetscCall(block.t.Allocate(count, count));
+  FillIdentity(block.t);
+  bool done = false;
+  for (int pass = 0; !done && w.cols > 0; ++pass) {
+    PetscCheck(pass < most_passes, comm, PETSC_ERR_NOT_CONVERGED, "The basis cannot be made orthonormal; is B Hermitian and semidefinite?");
+    const Index first = pass == 0 ? size_ - std::min(recent, size_) : 0;
+    PetscCall(ProjectOut(inner_, Columns(first, size_ - first), w, removed));
+    PetscCall(Gemm(1, Op::None, removed, Op::None, block.t, 1, known.Rows(first, removed.rows)));
+    PetscCall(TallGram(inner_, w, gram));
+    PetscCheck(AllFinite(gram), comm, PETSC_ERR_FP, "The matrix of the inner product has NaN or Inf, or entries that overflow");
+    PetscCall(block.DecideTogether(comm, gram, removed));
+    PetscCheck(!block.state.indefinite, comm, PETSC_ERR_ARG_WRONG,
+               "The matrix of the inner product is indefinite. B must be positive semidefinite, or with -eps_gen_indefinite A must be "
+               "positive definite; for other problems use krylovschur");
+    done = first == 0 && block.state.settled;
+    if (block.state.unchanged) continue;
+    PetscCall(MultiplyInPlace(w, block.mix));
+    w = Spare(block.mix.cols);
+  }
+  const Index added = std::min<Index>(w.cols, rows_->N - size_);
+  PetscCall(coefficients.Allocate(size_ + added, count));
+  Copy(known, coefficients);
+  Copy(block.t.Rows(0, added), coefficients.Rows(size_, added));
+  ScaleColumns(coefficients, units.data());
+  size_ += added;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode KrylovBasis::Combine(Index first, ConstView mix, Index carried)
+{
+  const Index from = size_ - carried;
+  PetscCall(MultiplyInPlace(Columns(first, mix.rows), mix));
+  size_ = first + mix.cols;
+  if (size_ < from) Copy(Columns(from, carried), Spare(carried));
+  size_ += carried;
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

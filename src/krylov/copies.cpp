@@ -1,0 +1,167 @@
+// The Lanczos vectors from a start z are p_j(Op) z, for polynomials that follow from the recurrence. A unit eigenvector x with the
+// value λ therefore has |p_j(λ)| |x^H z| <= 1. A random z has |x^H z| near 1 / sqrt(n), and below δ times that with a probability of
+// about δ. Once p_j(λ) exceeds sqrt(n) / δ, there is no such x; and while no Ritz value lies beyond λ, there is none further out.
+#include "krylov/copies.hpp"
+
+#include "dense/tall.hpp"
+
+#include <petscblaslapack.h>
+
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+constexpr double failure_probability = 1e-6;
+
+// p_j at one value, and at the step before.
+struct Growth {
+  double at;
+  double now;
+  double before;
+};
+
+} // namespace
+
+// Values that differ by less than some multiple of their residuals may each be a mixture of several.
+bool CopySearch::Agree(const RitzPair &a, const RitzPair &b) const
+{
+  const auto blur = [](const RitzPair &pair) { return pair.at_floor ? 0 : 100 * pair.residual; };
+  return std::abs(a.value - b.value) <= blur(a) + blur(b) + noise_;
+}
+
+bool CopySearch::DiffersFromLast(PetscReal value) const
+{
+  const RitzPair &last = pairs_[count_ - 1];
+  return std::abs(value - last.value) > last.residual + noise_;
+}
+
+bool CopySearch::IsSuspect(Index i) const
+{
+  const auto copies = std::count_if(pairs_, pairs_ + count_, [&](const RitzPair &other) { return Agree(pairs_[i], other); });
+  return random_ == 0 || (copies >= random_ && DiffersFromLast(pairs_[i].value));
+}
+
+Index CopySearch::Certain() const
+{
+  if (random_ == 0) return 0;
+  Index first = 0;
+  while (first < count_ && !IsSuspect(first)) ++first;
+  Index end = first;
+  while (end < count_ && std::abs(pairs_[end].value - pairs_[first].value) <= pairs_[first].residual + noise_) ++end;
+  return end;
+}
+
+PetscErrorCode CopySearch::SuspectValues(Array<PetscReal> &values) const
+{
+  Index count = 0;
+  PetscCall(values.Allocate(count_ + 1));
+  for (Index i = 0; i < count_; ++i)
+    if (IsSuspect(i)) values[count++] = pairs_[i].value;
+  // Where magnitudes are wanted, a value may also be missing at the other end.
+  const PetscReal last = pairs_[count_ - 1].value;
+  bool outward = false, inward = false;
+  PetscCall(problem_.Precedes(-PetscReal(1.01) * last, last, outward));
+  PetscCall(problem_.Precedes(-PetscReal(0.99) * last, last, inward));
+  if (random_ == 0 && outward != inward) values[count++] = -last;
+  return values.Allocate(count);
+}
+
+// y = Op x / unit, or A^H A x / unit^2 without the left vectors that are known.
+PetscErrorCode CopySearch::ApplyDeflated(const ChebyshevFilter &filter, PetscReal unit, ConstView x, View y) const
+{
+  if (const TallOperator *A = problem_.two_sided) {
+    Matrix between, unused;
+    PetscCall(between.Allocate(A->Long()->n, 1));
+    PetscCall(A->Forward(x, between));
+    Scale(between, 1 / unit);
+    PetscCall(ProjectOut(A->comm(), problem_.left.Columns(0, count_), between, unused));
+    PetscCall(A->Backward(between, y));
+  } else {
+    PetscCall(filter.Apply(problem_, x, y));
+  }
+  Scale(y, 1 / unit);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CopySearch::Deflate(ConstView vectors, View w, double &norm) const
+{
+  Matrix product;
+  PetscCall(ProjectOut(problem_.inner, problem_.constraints, w, product));
+  PetscCall(ProjectOut(problem_.inner, vectors, w, product));
+  PetscCall(InnerProducts(problem_.inner, w, w, product));
+  norm = std::sqrt(std::max<double>(PetscRealPart(product(0, 0)), 0));
+  if (norm > 0) Scale(w, PetscReal(1 / norm));
+  return PETSC_SUCCESS;
+}
+
+// Whether a Ritz value of the tridiagonal matrix is wanted before the last pair.
+PetscErrorCode CopySearch::FindsBetter(const ChebyshevFilter &filter, PetscReal unit, const double *alpha, const double *beta, Index n,
+                                       bool &better) const
+{
+  Array<PetscReal> values, off_diagonal;
+  PetscCall(values.Allocate(n));
+  PetscCall(off_diagonal.Allocate(n));
+  std::copy_n(alpha, n, values.data());
+  std::copy_n(beta, n, off_diagonal.data());
+  PetscBLASInt size = PetscBLASInt(n), one = 1, info = 0;
+  LAPACKREALsteqr_("N", &size, values.data(), off_diagonal.data(), nullptr, &one, nullptr, &info);
+  better = info != 0;
+  for (Index i = 0; i < n && !better; ++i) {
+    PetscReal value = unit * (problem_.two_sided ? std::sqrt(std::abs(values[i])) : values[i]), residual = 0;
+    if (filter.Invert(value, residual) && DiffersFromLast(value)) PetscCall(problem_.Precedes(value, pairs_[count_ - 1].value, better));
+  }
+  return BroadcastBytes(problem_.rows->comm, &better, sizeof(better));
+}
+
+PetscErrorCode CopySearch::Probe(const ChebyshevFilter &filter, ConstView vectors, RandomColumns &random, Index most_steps, Index &products,
+                                 bool &complete) const
+{
+  PetscLayout rows = problem_.rows;
+  Array<PetscReal> suspects, lengths;
+  Array<Growth> growths;
+  Array<double> alpha, beta;
+  Matrix before, now, next, product;
+  PetscCall(SuspectValues(suspects));
+  PetscCall(growths.Allocate(suspects.size()));
+  const PetscReal unit = std::max(
+      {std::abs(filter.At(pairs_[count_ - 1].value)), std::abs(filter.At(suspects[0])), noise_, std::numeric_limits<PetscReal>::min()});
+  for (Index i = 0; i < suspects.size(); ++i)
+    growths[i] = {std::pow(double(filter.At(suspects[i])) / unit, problem_.two_sided ? 2 : 1), 1, 0};
+  PetscCall(alpha.Allocate(most_steps));
+  PetscCall(beta.Allocate(most_steps));
+  for (Matrix *vector : {&before, &now, &next}) PetscCall(vector->AllocateZero(rows->n, 1));
+
+  double norm = 0;
+  random.Draw(rows->rstart, now);
+  for (int pass = 0; pass < 2; ++pass) PetscCall(Deflate(vectors, now, norm));
+  PetscCall(ColumnNorms(rows->comm, now, lengths));
+  const double enough = std::sqrt(double(rows->N)) / failure_probability, longest = lengths[0] / std::cbrt(PETSC_MACHINE_EPSILON);
+  complete = false;
+  for (Index j = 0, look = 4; j < most_steps; ++j, ++products) {
+    PetscCall(ApplyDeflated(filter, unit, now, next));
+    if (j > 0) Add(PetscReal(-beta[j - 1]), before, next);
+    PetscCall(ProjectOut(problem_.inner, now, next, product));
+    alpha[j] = PetscRealPart(product(0, 0));
+    PetscCall(Deflate(vectors, next, beta[j]));
+    bool clear = true, better = false;
+    for (Growth &p : growths) {
+      if (std::abs(p.now) >= enough) continue;
+      p.before = std::exchange(p.now, ((p.at - alpha[j]) * p.now - (j ? beta[j - 1] * p.before : 0)) / std::max(beta[j], 1e-30));
+      clear = clear && std::abs(p.now) >= enough;
+    }
+    // The vectors can grow in the null space of a semidefinite inner product until they mean nothing.
+    PetscCall(ColumnNorms(rows->comm, next, lengths));
+    if (!(lengths[0] < longest) || !std::isfinite(alpha[j] + beta[j])) break;
+    PetscCall(BroadcastBytes(rows->comm, &clear, sizeof(clear)));
+    if (clear || j == look) PetscCall(FindsBetter(filter, unit, alpha.data(), beta.data(), j + 1, better));
+    if (j == look) look += 1 + look / 4;
+    complete = clear && !better;
+    if (clear || better) break;
+    std::swap(before, now);
+    std::swap(now, next);
+  }
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

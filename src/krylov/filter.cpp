@@ -1,0 +1,54 @@
+#include "krylov/filter.hpp"
+
+#include <cmath>
+
+namespace petscsketch {
+
+// With the first value raised to cosh(τ), Lanczos keeps the share sqrt(tanh(τ / 2) / (τ / 2)) of its rate for each product: 0.7 for
+// τ = 4, and more for the later values, which decide the time.
+ChebyshevFilter::ChebyshevFilter(PetscReal far, PetscReal cut, PetscReal first, Index most)
+{
+  const double beyond = 2 * (double(first) - cut) / (double(cut) - far);
+  if (!(beyond > 0)) return;
+  const auto degree = Index(std::min(double(most), 4 / std::acosh(1 + beyond)));
+  if (degree < 3) return;
+  degree_ = (degree - 1) | 1;
+  center_ = cut / 2 + far / 2;
+  radius_ = cut / 2 - far / 2;
+}
+
+PetscErrorCode ChebyshevFilter::Apply(Eigenproblem &problem, ConstView x, View y) const
+{
+  if (!active()) return problem.Apply(x, y);
+  Matrix before, now, product;
+  PetscCall(before.AllocateZero(x.cols, x.rows));
+  PetscCall(now.Allocate(x.cols, x.rows));
+  PetscCall(product.Allocate(x.cols, x.rows));
+  CopyTransposed(x, now);
+  for (Index step = 0; step < degree_; ++step) {
+    PetscCall(problem.ApplyTransposed(now, product));
+    const PetscReal factor = PetscReal(step ? 2 : 1) / radius_, shift = factor * center_;
+    for (Index i = 0; i < x.rows * x.cols; ++i) before.data[i] = factor * product.data[i] - shift * now.data[i] - before.data[i];
+    std::swap(before, now);
+  }
+  CopyTransposed(now, y);
+  return PETSC_SUCCESS;
+}
+
+PetscReal ChebyshevFilter::At(PetscReal value) const
+{
+  if (!active()) return value;
+  return PetscReal(std::cosh(double(degree_) * std::acosh(std::max(1.0, (double(value) - center_) / radius_))));
+}
+
+// An error e along an eigenvector leaves the residuals e |λ - λ_j| and e |p(λ) - p(λ_j)|, whose ratio is largest at the far end.
+bool ChebyshevFilter::Invert(PetscReal &value, PetscReal &residual) const
+{
+  if (!active()) return true;
+  const double raised = value;
+  value = PetscReal(center_ + radius_ * std::cosh(std::acosh(std::max(raised, 1.0)) / double(degree_)));
+  residual = raised > 1 ? PetscReal(residual * std::abs(value - far()) / (raised - 1)) : 2 * std::abs(radius_);
+  return raised > 1;
+}
+
+} // namespace petscsketch

@@ -1,0 +1,34 @@
+// The Ritz pairs and the locked pairs in the order in which they are wanted.
+#pragma once
+
+#include "krylov/copies.hpp"
+
+namespace petscsketch {
+
+class Ranking {
+public:
+  // A pair is at the floor if its residual in the decomposition is at most floor.
+  PetscErrorCode Update(const Eigenproblem &problem, const KrylovDecomposition &krylov, const ChebyshevFilter &filter,
+                        const Array<RitzPair> &locked, PetscReal floor);
+
+  Index size() const { return pairs_.size(); }
+  const RitzPair &operator[](Index i) const { return pairs_[i]; }
+  const RitzPair *data() const { return pairs_.data(); }
+
+  // The indices of the first count pairs, and of the first count that are not locked.
+  PetscErrorCode Leading(Index count, Array<Index> &indices) const;
+  PetscErrorCode LeadingActive(Index count, Array<Index> &indices) const;
+  // The one at this place among those that are not locked.
+  const RitzPair &Active(Index place) const;
+
+  // Whether the pairs are wanted in the order in which the filter raises them.
+  bool Follows(const ChebyshevFilter &filter) const;
+  // A filter that raises the active pairs before this place, or none if they are not those at one end of the spectrum.
+  PetscErrorCode FitFilter(const Eigenproblem &problem, const KrylovDecomposition &krylov, const ChebyshevFilter &present, Index place,
+                           Index most_degree, ChebyshevFilter &filter) const;
+
+private:
+  Array<RitzPair> pairs_;
+};
+
+} // namespace petscsketch

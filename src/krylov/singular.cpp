@@ -1,0 +1,161 @@
+#include "krylov/singular.hpp"
+
+#include "dense/blas.hpp"
+#include "dense/qr.hpp"
+#include "dense/tall.hpp"
+#include "krylov/adjoint.hpp"
+
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+void ReverseColumns(View a)
+{
+  for (Index j = 0; j < a.cols / 2; ++j) std::swap_ranges(a.Column(j), a.Column(j) + a.rows, a.Column(a.cols - 1 - j));
+}
+
+} // namespace
+
+PetscErrorCode ResidualNorms(MPI_Comm comm, View product, ConstView vectors, const Array<PetscReal> &values, Array<PetscReal> &norms)
+{
+  for (Index j = 0; j < product.cols; ++j) Add(-values[j], vectors.Columns(j, 1), product.Columns(j, 1));
+  return ColumnNorms(comm, product, norms);
+}
+
+SingularProblem::SingularProblem(const TallOperator &A, bool squared, bool largest, View left_vectors)
+    : Eigenproblem(A.Short()), A_(A), largest_(largest)
+{
+  two_sided = squared ? nullptr : &A;
+  left = left_vectors;
+}
+
+// From the first product. Nearly always it is in range, and is kept.
+PetscErrorCode SingularProblem::ChooseUnit(View y)
+{
+  Array<PetscReal> norms;
+  PetscCall(ColumnNorms(rows->comm, y, norms));
+  const PetscReal largest = *std::max_element(norms.begin(), norms.end()), limit = std::sqrt(PETSC_MAX_REAL);
+  unit_ = largest > 1 / limit && largest < limit ? 1 : 0;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SingularProblem::Apply(ConstView x, View y)
+{
+  if (unit_ == 0 || unit_ == 1) PetscCall(A_.base().MultSquare(square(), x, y));
+  if (unit_ == 0) PetscCall(ChooseUnit(y));
+  if (unit_ == 1) return PETSC_SUCCESS;
+  Matrix between;
+  PetscCall(between.Allocate(A_.Long()->n, x.cols));
+  PetscCall(A_.Forward(x, between));
+  if (unit_ == 0) {
+    Array<PetscReal> norms;
+    PetscCall(CheckFinite(rows->comm, between, "The matrix"));
+    PetscCall(ColumnNorms(rows->comm, between, norms));
+    unit_ = std::max(*std::max_element(norms.begin(), norms.end()), std::numeric_limits<PetscReal>::min());
+  }
+  Scale(between, 1 / unit_);
+  PetscCall(A_.Backward(between, y));
+  Scale(y, 1 / unit_);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SingularProblem::ApplyTransposed(ConstView xt, View yt)
+{
+  if (unit_ == 1) return A_.base().MultSquareTransposed(square(), xt, yt);
+  Matrix x, y;
+  for (Matrix *block : {&x, &y}) PetscCall(block->Allocate(xt.cols, xt.rows));
+  CopyTransposed(xt, x);
+  PetscCall(Apply(x, y));
+  CopyTransposed(y, yt);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SingularProblem::CheckHermitian()
+{
+  PetscReal defect = 0;
+  PetscCall(AdjointDefect(
+      rows, A_.Long(), [&](ConstView x, View y) { return A_.Forward(x, y); }, [&](ConstView y, View x) { return A_.Backward(y, x); },
+      defect));
+  PetscCheck(defect < 0.01, rows->comm, PETSC_ERR_ARG_WRONG,
+             "The transposed product of the matrix differs from the transpose of its MatMult() by %.1e, relatively", double(defect));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SingularProblem::Precedes(PetscReal a, PetscReal b, bool &precedes) const
+{
+  precedes = largest_ ? a > b : a < b;
+  return PETSC_SUCCESS;
+}
+
+PetscReal SingularProblem::ForMonitor(PetscReal ritz) const
+{
+  return two_sided ? ritz : unit_ * std::sqrt(std::max<PetscReal>(ritz, 0));
+}
+
+// With u = A v / σ, A^H u - σ v is the residual of A^H A over σ.
+PetscErrorCode SingularProblem::ForTest(PetscReal &value, PetscReal &residual) const
+{
+  if (!two_sided && residual > 0) residual = unit_ * (residual / std::sqrt(std::max(value, residual)));
+  value = ForMonitor(value);
+  return PETSC_SUCCESS;
+}
+
+// A v / σ is orthonormal to eps times the spread of the squares.
+PetscErrorCode SingularProblem::Complete(Eigenpairs &pairs)
+{
+  const Index count = pairs.vectors.cols;
+  PetscCall(pairs.values.Allocate(count));
+  for (Index i = 0; i < count; ++i) pairs.values[i] = ForMonitor(pairs.ritz[i]);
+  if (two_sided) return PETSC_SUCCESS;
+  const View u = left.Columns(0, count);
+  Matrix scaled, r;
+  const bool close = largest_ && pairs.values[count - 1] > pairs.values[0] / 10;
+  PetscCall(scaled.Assign(pairs.vectors));
+  for (Index i = 0; i < count && close; ++i) Scale(scaled.Columns(i, 1), 1 / pairs.values[i]);
+  PetscCall(A_.Forward(scaled, u));
+  if (close) return PETSC_SUCCESS;
+  // The vectors of the larger values are the more accurate, so they come first.
+  if (!largest_) ReverseColumns(u);
+  PetscCall(TallQR(rows->comm, u, r));
+  if (!largest_) ReverseColumns(u);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SingularProblem::Measure(Eigenpairs &pairs)
+{
+  MPI_Comm comm = rows->comm;
+  const Index count = pairs.vectors.cols;
+  const View u = left.Columns(0, count), v = pairs.vectors;
+  Matrix image, small, x, y;
+  PetscCall(image.Allocate(u.rows, count));
+  PetscCall(A_.Forward(v, image));
+  if (!two_sided) {
+    Copy(image, u);
+    PetscCall(TallQR(comm, u, small));
+  }
+  PetscCall(InnerProducts(comm, u, image, small));
+  PetscCall(SharedSvd(comm, small, x, pairs.values, y));
+  if (!largest_) {
+    std::reverse(pairs.values.begin(), pairs.values.end());
+    ReverseColumns(x);
+    ReverseColumns(y);
+  }
+  PetscCall(MultiplyInPlace(u, x));
+  PetscCall(MultiplyInPlace(v, y));
+  PetscCall(MultiplyInPlace(image, y));
+
+  Array<PetscReal> forward;
+  PetscCall(ResidualNorms(comm, image, u, pairs.values, forward));
+  PetscCall(image.Allocate(v.rows, count));
+  PetscCall(A_.Backward(u, image));
+  PetscCall(ResidualNorms(comm, image, v, pairs.values, pairs.residuals));
+  PetscCall(pairs.scales.Allocate(count));
+  for (Index i = 0; i < count; ++i) {
+    pairs.residuals[i] = std::hypot(pairs.residuals[i], forward[i]);
+    pairs.scales[i] = pairs.values[i];
+  }
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

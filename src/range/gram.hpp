@@ -1,0 +1,39 @@
+// The singular triplets of a tall dense matrix with few columns, from its Gram matrix and one product.
+#pragma once
+
+#include "operator/tall.hpp"
+
+namespace petscsketch {
+
+class GramTriplets {
+public:
+  GramTriplets(const TallOperator &A, Index wanted) : A_(A), wanted_(wanted) {}
+
+  // The leading l eigenvectors of A^H A. basis is left empty if squaring has blurred a wanted value.
+  PetscErrorCode Start(Index l, Matrix &basis);
+  const Array<PetscReal> &values() const { return values_; }
+
+  // Upper bounds on the residuals of the wanted triplets, given A V = U r. Without an r, they are those that a diagonal one would give.
+  PetscErrorCode BoundResiduals(ConstView basis, ConstView r, Array<PetscReal> &bounds) const;
+
+  // Puts the wanted left vectors in u, which also corrects the values, and bounds the residuals.
+  PetscErrorCode FormLeftVectors(ConstView basis, View u, Array<PetscReal> &bounds);
+
+private:
+  PetscErrorCode FormGram();
+
+  const TallOperator &A_;
+  Index wanted_;
+  Matrix gram_;
+  // The most roundings that a term of an entry of the Gram matrix has been through, and the Frobenius norm of A.
+  Index roundings_ = 0;
+  PetscReal norm_ = 0;
+  Matrix product_; // this rank's rows of the Gram matrix times the wanted vectors
+  Array<PetscReal> values_;
+};
+
+// The falling squared singular values of count evenly spaced rows of the tall side of a dense matrix, or zeros if they overflow. They
+// cost next to nothing and show how fast the spectrum falls, which is enough to choose a plan and proves nothing.
+PetscErrorCode SampleSquares(const TallOperator &A, Index count, Array<PetscReal> &squares);
+
+} // namespace petscsketch

@@ -1,0 +1,36 @@
+// The plans of the SVD type "sketch". docs/reference/svd-eps.md says when each one runs.
+#pragma once
+
+#include "krylov/engine.hpp"
+#include "mat/interface/source.hpp"
+
+#include <petscsketchslepc.h>
+
+namespace petscsketch {
+
+// One solve, of A or of its adjoint, whichever is tall.
+struct SvdJob {
+  const TallOperator &A;
+  SketchSource &source;
+  SolverControl &control;
+  bool largest;
+  // Whether to run to the stopping test's limit with no convergence test; and whether one projection on a sketch then does.
+  bool fixed_passes;
+  bool one_projection;
+  // The user's initial vectors, on the short side.
+  ConstView guess;
+  // Room for the left vectors, which are the results on the long side.
+  View left;
+  std::uint64_t seed;
+
+  Eigenpairs pairs{};
+  LanczosRecord record{};
+};
+
+// The plan for a job, from the costs of its products and from a sample of a dense matrix. Collective.
+PetscErrorCode ChooseSvdPlan(const SvdJob &job, SVDSketchPlan &plan);
+
+// Where the plan cannot reach the tolerance, a more accurate one takes over. plan becomes the one that gave the result.
+PetscErrorCode RunSvdPlan(SvdJob &job, SVDSketchPlan &plan);
+
+} // namespace petscsketch
