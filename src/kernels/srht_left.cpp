@@ -43,8 +43,14 @@ private:
 HWY_INLINE Vector ApplySigns(const std::uint32_t *words, size_t i, Vector v)
 {
   const BitsTag tag;
-  const auto to_top = hn::Sub(hn::Set(tag, 8 * sizeof(Bits) - 1), hn::Iota(tag, 0));
-  const Vector tops = hn::BitCast(Tag(), hn::Shl(hn::Set(tag, words[i / 32] >> i % 32), to_top));
+  const auto to_top = hn::Sub(hn::Set(tag, Bits(8 * sizeof(Bits) - 1 - i % 32)), hn::Iota(tag, 0));
+#if HWY_TARGET == HWY_SCALAR
+  const auto word = hn::Set(tag, words[i / 32]);
+#else
+  // A broadcast of the word's own width is a plain load.
+  const auto word = hn::BitCast(tag, hn::Set(hn::Repartition<std::uint32_t, Tag>(), words[i / 32]));
+#endif
+  const Vector tops = hn::BitCast(Tag(), hn::Shl(word, to_top));
   return hn::Xor(v, hn::And(tops, hn::SignBit(Tag())));
 }
 
@@ -94,7 +100,7 @@ struct Prefetcher {
   {
     for (credit += vectors; credit >= passes * line && done < size; credit -= passes * line, done += line)
 #pragma GCC unroll 16
-      for (const Real *source : sources) Prefetch(source + done);
+      for (const Real *source : sources) __builtin_prefetch(source + done);
   }
 };
 
@@ -103,7 +109,7 @@ public:
   Kernel(const BlockPlan &plan, void *workspace) : plan_(plan), padded_(std::max(plan.r, lanes)), carver_(workspace)
   {
     tile_ = {carver_.Take<Real>(Slot(padded_) * lanes)};
-    slots_ = carver_.Take<std::uint32_t>(padded_ + 2 * lanes);
+    slots_ = carver_.Take<std::uint32_t>(padded_);
     chunk_ = carver_.Take<Real>(chunk * lanes);
     samples_ = carver_.Take<Real>(plan.l * lanes);
     words_ = carver_.Take<std::uint32_t>(plan.OutputWords());
@@ -154,11 +160,11 @@ public:
 private:
   Real *Staging(Index lane) const { return staging_ + lane * (padded_ + line); }
 
-  // The padding of a block shorter than a vector goes behind the transform. The list goes on as far as LoadTile() prefetches.
+  // The padding of a block shorter than a vector goes behind the transform.
   void FindSlots() const
   {
     for (Index i = 0; i < plan_.r; ++i) slots_[i] = std::uint32_t(Slot(plan_.column[i]));
-    std::fill(slots_ + plan_.r, slots_ + padded_ + 2 * lanes, std::uint32_t(Slot(padded_ - 1)));
+    std::fill(slots_ + plan_.r, slots_ + padded_, std::uint32_t(Slot(padded_ - 1)));
   }
 
   Prefetcher Ahead(ConstRealView a, const BlockRange &range, const Sweep &sweep, Index block) const
@@ -213,7 +219,7 @@ private:
       Vector v[lanes];
 #pragma GCC unroll 16
       for (int lane = 0; lane < lanes; ++lane) {
-        __builtin_prefetch(tile + slots[i + 2 * lanes + lane] * lanes, 1);
+        __builtin_prefetch(sources[lane] + std::min(i + 4 * line, r - 1));
         v[lane] = ApplySigns(signs + lane * sign_step, i, hn::LoadU(Tag(), sources[lane] + i));
       }
       TransposeSquare(v);
