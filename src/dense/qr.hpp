@@ -14,9 +14,6 @@ PetscErrorCode TallQR(const InnerProduct &inner, View a, Matrix &r);
 // The leading rank singular triplets, whose left vectors take the place of the first columns of a. s has all a.cols values.
 PetscErrorCode TallSvd(const InnerProduct &inner, View a, Index rank, Array<PetscReal> &s, Matrix &v);
 
-// Householder QR up a binary tree of the ranks. comm must be the communicator of a PETSc object.
-PetscErrorCode Tsqr(MPI_Comm comm, View a, Matrix &r);
-
 // Given known orthonormal columns at the front of basis, turns the rest, w, into further ones: w = basis * coefficients.
 // guess is as in CholeskyQR().
 PetscErrorCode ExtendBasis(const InnerProduct &inner, View basis, Index known, Matrix &coefficients, ConstView guess = {});

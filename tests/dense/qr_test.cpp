@@ -88,16 +88,15 @@ TEST(TallQR, IsOrthonormalAndBackwardStableAtAnyConditionRankAndScale)
   for (const double condition : {2.0, 1e2, 1e4, 1e6, 1e7, 1e8, 1e9, 1e12, 1e18})
     inputs.push_back(Planted(300, 20, Falling(20, condition), 6));
   for (const Dense &a : inputs)
-    for (const Layout layout : all_layouts)
-      for (const auto factor : {+[](MPI_Comm comm, View block, Matrix &r) { return TallQR(comm, block, r); }, petscsketch::Tsqr}) {
-        const auto [q, r] = Factored(a, layout, factor);
-        EXPECT_LE(OrthogonalityError(q), 100 * eps);
-        EXPECT_LE(RelativeError(q * r, a), 50 * eps);
-        for (PetscInt j = 0; j < r.cols; ++j) {
-          EXPECT_GE(PetscRealPart(r(j, j)), 0);
-          for (PetscInt i = j + 1; i < r.rows; ++i) EXPECT_EQ(r(i, j), PetscScalar(0));
-        }
+    for (const Layout layout : all_layouts) {
+      const auto [q, r] = Factored(a, layout, [](MPI_Comm comm, View block, Matrix &t) { return TallQR(comm, block, t); });
+      EXPECT_LE(OrthogonalityError(q), 100 * eps);
+      EXPECT_LE(RelativeError(q * r, a), 50 * eps);
+      for (PetscInt j = 0; j < r.cols; ++j) {
+        EXPECT_GE(PetscRealPart(r(j, j)), 0);
+        for (PetscInt i = j + 1; i < r.rows; ++i) EXPECT_EQ(r(i, j), PetscScalar(0));
       }
+    }
 }
 
 TEST(TallQR, FindsAFullBasisForEveryKindOfData)
