@@ -13,9 +13,11 @@ namespace {
 // What B may be off by: a shell can hide an iterative solve.
 const double slack = std::cbrt(PETSC_MACHINE_EPSILON);
 // A product with B may take work space for each column, and columns are long.
-constexpr Index product_width = 8;
+constexpr Index product_width = 4;
+// The products from which the weights of a shell are estimated.
+constexpr Index weight_samples = 8;
 
-// Columns of signs, the same on any number of ranks.
+// At most 8 columns of signs, the same on any number of ranks.
 PetscErrorCode RandomSigns(PetscLayout rows, Index count, Matrix &signs)
 {
   const RandomStream random(0, Purpose::Phase, 1);
@@ -89,7 +91,7 @@ PetscErrorCode Metric::Weights(Matrix &weights) const
   PetscCall(ReadDiagonal(*op_, weights));
   if (weights.cols == 0) {
     Matrix signs, images;
-    PetscCall(RandomSigns(RowLayout(B_), product_width, signs));
+    PetscCall(RandomSigns(RowLayout(B_), weight_samples, signs));
     PetscCall(images.Allocate(signs.rows, signs.cols));
     PetscCall(Apply(signs, images));
     PetscCall(weights.AllocateZero(signs.rows, 1));

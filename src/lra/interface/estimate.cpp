@@ -44,8 +44,7 @@ double UnitOf(const Array<PetscReal> &values)
 // c = u^H B w, and the norms of w - u c. In panels, since w is as large as half a stream.
 PetscErrorCode SplitProbes(const InnerProduct &inner, ConstView u, ConstView w, Matrix &c, Array<PetscReal> &outside_norms)
 {
-  constexpr Index width = 8;
-  static_assert(Probes::count % width == 0);
+  const Index width = Probes::count / (inner.euclidean() ? 6 : 12);
   Matrix part, outside;
   Array<PetscReal> norms;
   PetscCall(c.Allocate(u.cols, w.cols));

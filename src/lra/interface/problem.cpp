@@ -157,7 +157,7 @@ PetscErrorCode LraProblem::Measure(const Approximation &result, Magnitude &magni
 PetscErrorCode LraProblem::CheapErrors(const Approximation &result, ErrorCurve &curve)
 {
   Magnitude magnitude;
-  if (result.residual >= 0) return ErrorsFromResidual(result, curve);
+  if (result.residual >= 0 || !stored_) return Errors(result, 0, curve);
   if (self_.method->IsSemidefinite()) PetscCall(Measure(result, magnitude));
   return ExactErrors(CommOf(lra_), true, magnitude, result.factors, 0, curve);
 }

@@ -21,16 +21,19 @@ constexpr int most_passes = 3;
 constexpr double truncation_share = 1.0 / 64;
 constexpr Index spare_columns = 8;
 
-// The flops for a column, about (kept + block)(3 kept + block) / block, change little from here on, but the memory does.
-Index BlockSize(Index kept)
+// The flops for a column, about (kept + block)(3 kept + block) / block, fall little once the block is as wide as what is kept. With an
+// inner product it is narrower, which leaves room for the products with B.
+constexpr Index least_block = 20;
+
+Index BlockSize(Index kept, const LraTask &task)
 {
-  return std::max<Index>(24, 3 * kept / 4);
+  return std::max(least_block, task.metric->euclidean() ? kept : kept / 2);
 }
 
 // The upper triangle of a^H B a, with no more than a panel of B a in memory.
 PetscErrorCode PanelGram(const InnerProduct &inner, ConstView a, Matrix &gram)
 {
-  constexpr Index width = 16;
+  constexpr Index width = 8;
   Matrix image;
   if (inner.euclidean()) return TallGram(inner, a, gram);
   PetscCall(gram.AllocateZero(a.cols, a.cols));
@@ -65,7 +68,7 @@ PetscErrorCode RunningProjection::Begin(PetscLayout rows, Index limit, const Lra
   const Index kept = task.tolerance > 0 ? std::min(limit, spare_columns) : limit;
   rows_ = rows;
   limit_ = limit;
-  due_ = kept + BlockSize(kept);
+  due_ = kept + BlockSize(kept, task);
   return w_.Allocate(rows->n, due_);
 }
 
@@ -174,7 +177,7 @@ PetscErrorCode RunningProjection::Truncate(const LraTask &task)
   PetscCall(Rotate(spectrum.vectors.Columns(0, kept)));
   dropped_ += spectrum.tails[kept];
   doubt_ += spectrum.doubts[kept];
-  due_ = kept + BlockSize(kept);
+  due_ = kept + BlockSize(kept, task);
   return PETSC_SUCCESS;
 }
 
@@ -185,7 +188,8 @@ PetscErrorCode RunningProjection::Diagonalize(const InnerProduct &inner)
     PetscCall(Analyze(inner, spectrum));
     PetscCall(Rotate(spectrum.vectors));
     bool resolved = true;
-    for (Index j = 0; j < used_; ++j) resolved = resolved && spectrum.doubts[j] <= 64 * gram_error * spectrum.tails[j] + Floor(spectrum);
+    for (Index j = 0; j < used_; ++j)
+      resolved = resolved && spectrum.doubts[j] <= 64 * gram_error * (dropped_ + spectrum.tails[j]) + Floor(spectrum);
     if (resolved || pass == most_passes) diagonal_ = std::move(spectrum);
   }
   return PETSC_SUCCESS;
@@ -230,7 +234,7 @@ PetscErrorCode RunningProjection::Approximate(const InnerProduct &inner, View ri
   result.residual = std::ldexp(std::sqrt(square), exponent_);
   result.residual_bound = std::ldexp(std::sqrt(square + doubt_ + diagonal_.doubts[rank]), exponent_);
   // The rounding errors of the rotations add up as a random walk does.
-  factors.noise = 8 * eps * std::sqrt(double(columns_) / double(BlockSize(0)) + 16);
+  factors.noise = 8 * eps * std::sqrt(double(columns_) / double(least_block) + 16);
   return PETSC_SUCCESS;
 }
 
@@ -252,7 +256,7 @@ PetscErrorCode RunningProjection::Read(StateFile &file, PetscLayout rows, Index 
   PetscCall(file.ReadChecksum());
   const auto [used, fresh, due, exponent, longest, dropped, doubt] = numbers;
   const bool consistent = fresh >= 0 && fresh <= used && used <= double(columns) && (fresh < used || used == double(columns)) &&
-                          used <= due && due >= 1 && due <= double(limit + BlockSize(limit)) && std::abs(exponent) <= 1100 &&
+                          used <= due && due >= 1 && due <= double(2 * limit + 2 * least_block) && std::abs(exponent) <= 1100 &&
                           std::min({longest, dropped, doubt}) >= 0 && std::isfinite(longest + dropped + doubt);
   PetscCheck(consistent, rows->comm, PETSC_ERR_FILE_UNEXPECTED, "The streaming state is corrupt: its counts of vectors do not agree");
   PetscCall(file.CheckRemainingScalars(double(rows->N) * used + (double(columns) - fresh) * (used - fresh)));

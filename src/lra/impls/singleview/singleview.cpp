@@ -50,7 +50,7 @@ PetscErrorCode SolveForCore(View left, View right, ConstView z, Core &core)
 // (Y t)^H B (Y t), by panels. Its upper triangle is accurate, since the first columns of t are the short ones.
 PetscErrorCode GramOfRange(const InnerProduct &inner, ConstView y, ConstView t, Matrix &gram)
 {
-  const Index width = inner.euclidean() ? 24 : 16;
+  const Index width = inner.euclidean() ? 24 : 12;
   Matrix panel, products;
   PetscCall(gram.Allocate(t.cols, t.cols));
   for (Index j = 0; j < t.cols; j += width) {
