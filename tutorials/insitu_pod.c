@@ -25,7 +25,7 @@ static PetscErrorCode AddSnapshot(TS ts, PetscInt step, PetscReal time, Vec u, v
 {
   PetscFunctionBeginUser;
   (void)ts, (void)time;
-  if (step < STEPS) PetscCall(LRAUpdateColumn(lra, step, u));
+  if (step < STEPS) PetscCall(LRAAppendColumn(lra, u));
   PetscFunctionReturn(0);
 }
 

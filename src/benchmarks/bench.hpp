@@ -51,6 +51,11 @@ PetscErrorCode Ridge(Mat A, Meter &meter);
 PetscErrorCode KernelLowRank(Mat points, Meter &meter);
 PetscErrorCode KernelProduct(Mat points, Meter &meter);
 
+// They make their own input, and the second gives the seconds for a snapshot.
+// accuracy: with -error that of projecting the snapshots on U, and else the stream's own estimate
+PetscErrorCode StoredPod(Mat A, Meter &meter);
+PetscErrorCode StreamedPod(Mat A, Meter &meter);
+
 // The matrix that the options -rows, -columns, -nonzeros, -condition, -file and -sigma describe.
 PetscErrorCode CreateInput(Mat *A);
 // The one that -input names instead.

@@ -6,6 +6,7 @@ import kernel_cases
 import kernel_peers
 import numpy as np
 import peers
+import pod_cases
 import sketch_cases
 from harness import Harness, Result, Variant, fastest
 from peers import FASHION
@@ -176,5 +177,5 @@ def paper_scaling(bench: Harness, ranks: int, strong_rows: list[int]) -> None:
         bench.compare(ours, read, "cost")
 
 
-ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases.sparsesign, svd, converged, nystrom, least_squares, qr, ridge)}
+ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases.sparsesign, svd, converged, nystrom, least_squares, qr, ridge, pod_cases.pod)}
 ALL.update(kernel_cases.ALL)

@@ -29,6 +29,8 @@ const std::map<std::string, Method> methods{{"read", Read},
                                             {"gels", Gels},
                                             {"qr", Orthogonalize},
                                             {"ridge", Ridge},
+                                            {"pod_stored", StoredPod},
+                                            {"pod_streamed", StreamedPod},
                                             {"kernel_lra", KernelLowRank},
                                             {"kernel_product", KernelProduct}};
 
