@@ -137,6 +137,7 @@ PetscErrorCode LoadNewRows(const Settings &settings, Report &report, const Input
   options.rows = 0;
   options.choice = {"", "", &like};
   options.rhs = input.rhs.is_libsvm_labels && settings.load.rhs == settings.file ? settings.predict : "";
+  if (!settings.predict_rhs.empty()) options.rhs = settings.predict_rhs;
   PetscCall(io::Load(PETSC_COMM_WORLD, settings.predict, options, fresh));
   fresh.intercept = input.intercept;
   Json source = ReportSource("new rows", settings.predict, fresh.file);

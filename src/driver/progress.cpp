@@ -1,5 +1,6 @@
 #include "driver/progress.hpp"
 
+#include "driver/report.hpp"
 #include "sys/checks.hpp"
 
 #include <cstdio>
@@ -21,32 +22,60 @@ bool OutputIsTerminal()
   return unknown || target.rfind("/dev/pts/", 0) == 0 || target.rfind("/dev/tty", 0) == 0;
 }
 
+bool IsWatched()
+{
+  return RankOf(PETSC_COMM_WORLD) == 0 && OutputIsTerminal();
+}
+
+constexpr int line_width = 79;
+
 } // namespace
 
-PetscErrorCode ProgressLine::Watch(Mat K)
+PetscErrorCode ProgressLine::Watch(Mat K, const char *label)
 {
-  if (RankOf(CommOf(K)) == 0 && OutputIsTerminal()) PetscCall(MatKernelSetMonitor(K, Monitor, this));
+  label_ = label;
+  start_ = MPI_Wtime();
+  if (IsWatched()) PetscCall(MatKernelSetMonitor(K, ShowFraction, this));
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ProgressLine::Monitor(Mat, PetscReal fraction, void *line)
+PetscErrorCode ProgressLine::Watch(KSP ksp)
+{
+  if (IsWatched()) PetscCall(KSPMonitorSet(ksp, ShowIteration, this, nullptr));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ProgressLine::ShowFraction(Mat, PetscReal fraction, void *line)
 {
   auto &self = *static_cast<ProgressLine *>(line);
-  const int percent = int(100 * fraction);
-  if (percent == self.percent_) return PETSC_SUCCESS;
-  if (self.percent_ < 0) self.start_ = MPI_Wtime();
-  self.percent_ = percent;
-  std::printf("\r%-16s %3d%% after %.0f s", "kernel product", percent, MPI_Wtime() - self.start_);
-  (void)std::fflush(stdout);
-  if (percent >= 100) self.Erase();
+  const std::string &iteration = self.iteration_;
+  self.Show(iteration.empty() ? Formatted("%-16s %3d%%", self.label_.c_str(), int(100 * fraction))
+                              : iteration + Formatted(", next %3d%%", int(100 * fraction)));
+  if (fraction >= 1 && iteration.empty()) self.Erase();
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode ProgressLine::ShowIteration(KSP, PetscInt iteration, PetscReal norm, void *line)
+{
+  auto &self = *static_cast<ProgressLine *>(line);
+  if (iteration == 0 && norm > 0) self.first_norm_ = norm;
+  self.iteration_ = Formatted("%-16s %td, relative residual %.1e", "iteration", Index(iteration), double(norm / self.first_norm_));
+  self.Show(self.iteration_);
+  return PETSC_SUCCESS;
+}
+
+void ProgressLine::Show(const std::string &text)
+{
+  shown_ = true;
+  std::printf("\r%-*s", line_width, (text + Formatted(" after %.0f s", MPI_Wtime() - start_)).c_str());
+  (void)std::fflush(stdout);
 }
 
 void ProgressLine::Erase()
 {
-  if (percent_ < 0) return;
-  percent_ = -1;
-  std::printf("\r%48s\r", "");
+  iteration_.clear();
+  if (!std::exchange(shown_, false)) return;
+  std::printf("\r%*s\r", line_width, "");
   (void)std::fflush(stdout);
 }
 

@@ -1,7 +1,10 @@
-// A line on the terminal that shows how far a product with a kernel matrix has come.
+// A line on the terminal that shows how far the work on a kernel matrix has come.
 #pragma once
 
+#include <petscksp.h>
 #include <petscsketchkernel.h>
+
+#include <string>
 
 namespace petscsketch::driver {
 
@@ -12,15 +15,21 @@ public:
   ProgressLine &operator=(const ProgressLine &) = delete;
   ~ProgressLine() { Erase(); }
 
-  // Does nothing unless the output goes to a terminal. The line must outlive the products with K.
-  PetscErrorCode Watch(Mat K);
-
-private:
-  static PetscErrorCode Monitor(Mat K, PetscReal fraction, void *line);
+  // These do nothing unless the output goes to a terminal. The line must outlive the work.
+  PetscErrorCode Watch(Mat K, const char *label);
+  PetscErrorCode Watch(KSP ksp);
   void Erase();
 
-  int percent_ = -1; // negative while nothing is shown
+private:
+  static PetscErrorCode ShowFraction(Mat K, PetscReal fraction, void *line);
+  static PetscErrorCode ShowIteration(KSP ksp, PetscInt iteration, PetscReal norm, void *line);
+  void Show(const std::string &text);
+
+  std::string label_;
+  std::string iteration_; // while a solver runs, its state
+  bool shown_ = false;
   double start_ = 0;
+  PetscReal first_norm_ = 1;
 };
 
 } // namespace petscsketch::driver

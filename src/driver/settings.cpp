@@ -27,19 +27,24 @@ Input
   -center             subtract each column's mean, for PCA
   -scale              divide each column by its standard deviation
   -intercept          put a column of ones before the others, for regression
-  -kernel NAME        approximate the kernel matrix of the rows: rbf, laplacian, matern32 or matern52
+Kernels: alone the eigenpairs, with -center a kernel PCA, and with -rhs or -target a ridge regression
+  -kernel NAME        use the kernel matrix K of the rows: rbf, laplacian, matern32 or matern52
   -kernel_sigma S     its length scale; rbf is exp(-|x - y|^2 / S^2)
+  -kernel_ridge MU    fit (K + MU I) x = b; the default is 1
+  -kernel_pivots L    fit on L randomly pivoted points only, for many rows; -kernel_seed N draws others
+  -classify           the right-hand side holds the labels of classes
 Method
   -lra_rank K         the rank, or with -lra_tol the largest rank allowed
   -lra_tol E          choose the rank for a relative error of at most E
   -lra_energy F       choose the least rank that keeps the share F of the sum of squares
   -inner_product FILE make U orthonormal in this matrix, such as a mass matrix
-  -lra_type T         rsvd (the default), nystrom (the default with -kernel) or singleview
+  -lra_type T         rsvd (the default), nystrom (the default with -kernel), rpcholesky or singleview
   -lra_*, -ksp_*      all other options of the solvers, such as -lra_sketch_size L and -ksp_rtol E
 Output
   -o PREFIX           write the arrays
   -o_format F         npy (the default), csv or petsc
   -predict FILE       apply the result to the rows of this file, and write PREFIX_predicted
+  -predict_rhs FILE   their right-hand sides, to measure the predictions
   -json FILE          write all values, the error and the times
 Other
   -help, -version
@@ -99,6 +104,14 @@ PetscErrorCode ReadKernel(Settings &settings)
           settings.kernel_name.c_str());
   REQUIRE(!settings.kernel || settings.kernel_sigma > 0, "-kernel needs a positive length scale, as in -kernel_sigma 10");
   REQUIRE(settings.kernel || settings.kernel_sigma == 0, "-kernel_sigma needs a kernel, as in -kernel rbf");
+  // Options that are left unread are refused later.
+  if (!settings.kernel || !settings.HasRightHandSide()) return PETSC_SUCCESS;
+  KernelRegression &regression = settings.regression;
+  PetscCall(GetNonzero("-kernel_ridge", regression.ridge));
+  PetscCall(GetCount("-kernel_pivots", regression.pivots));
+  if (regression.pivots > 0) PetscCall(GetCount("-kernel_seed", regression.seed));
+  PetscCall(GetFlag("-classify", regression.classify));
+  REQUIRE(regression.ridge > 0, "-kernel_ridge must be positive, not %g", regression.ridge);
   return PETSC_SUCCESS;
 }
 
@@ -193,6 +206,7 @@ PetscErrorCode ReadSettings(int argc, char **argv, Settings &settings)
   PetscCall(ReadCentering(settings));
   PetscCall(GetFlag("-scale", settings.scale));
   PetscCall(GetText("-predict", settings.predict));
+  if (!settings.predict.empty() && settings.HasRightHandSide()) PetscCall(GetText("-predict_rhs", settings.predict_rhs));
   PetscCall(ReadKernel(settings));
   if (!settings.kernel && !settings.HasRightHandSide()) PetscCall(GetText("-inner_product", settings.inner_product));
   PetscCall(ReadOutput(settings));
@@ -239,7 +253,7 @@ PetscErrorCode CheckOutput(const Settings &settings, const std::vector<std::stri
   for (const std::string &path : paths) {
     PetscCall(io::Collectively(PETSC_COMM_WORLD, path, [&] {
       std::error_code absent;
-      for (const std::string &input : {settings.file, settings.load.rhs, settings.predict, settings.inner_product})
+      for (const std::string &input : {settings.file, settings.predict_rhs, settings.load.rhs, settings.predict, settings.inner_product})
         if (std::filesystem::equivalent(path, input, absent)) io::Refuse("the output would replace the input; choose another name");
     }));
     PetscCall(io::CheckWritable(PETSC_COMM_WORLD, path));

@@ -13,6 +13,14 @@ namespace petscsketch::driver {
 // Raises the same error on all ranks, for a fault that all of them see.
 #define REQUIRE(condition, ...) PetscCheck(condition, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, __VA_ARGS__)
 
+// The options of a regression with -kernel.
+struct KernelRegression {
+  double ridge = 1;
+  Index pivots = 0; // 0 for the exact fit
+  Index seed = 0;
+  bool classify = false;
+};
+
 struct Settings {
   std::string file;
   Index generate = 0;
@@ -22,9 +30,11 @@ struct Settings {
   bool scale = false;
   std::string inner_product;
   std::string predict;
+  std::string predict_rhs;
   std::optional<MatKernelType> kernel;
   std::string kernel_name;
   double kernel_sigma = 0;
+  KernelRegression regression;
   std::string prefix;
   io::ArrayFormat format = io::ArrayFormat::Npy;
   std::string json;

@@ -4,7 +4,7 @@ file(GLOB debian_matrices /usr/share/petsc/*/share/petsc/datafiles/matrices)
 find_path(PETSCSKETCH_EXAMPLE_MATRICES LFAT5.mtx NO_DEFAULT_PATH
   PATHS ${PETSC_DIR}/share/petsc/datafiles/matrices ${PETSCSKETCH_PETSC_PREFIX}/share/petsc/datafiles/matrices ${debian_matrices})
 
-foreach(suite formats petsc_examples low_rank least_squares tables failures)
+foreach(suite formats petsc_examples low_rank least_squares tables kernel failures)
   if(lacks_modules)
     petscsketch_skipped_test(program.${suite} "it needs Python with NumPy, SciPy and scikit-learn")
   elseif(suite STREQUAL "petsc_examples" AND NOT PETSCSKETCH_EXAMPLE_MATRICES)

@@ -44,6 +44,14 @@ TEST_P(Inexact, AsymmetryWellBelowTheValuesIsNoise)
   }
 }
 
+TEST_P(Inexact, ADefectWellBelowTheToleranceIsNoise)
+{
+  const Dense exact = WithEigenvalues({1, 0.5, 0.3}), a = exact + PetscReal(1e-4 / std::sqrt(n)) * Random(n, n, 2);
+  const Eigenpairs pairs = Solve(Create(a, "-lra_tol 0.1"));
+  EXPECT_EQ(pairs.reason, LRA_CONVERGED_TOL);
+  EXPECT_LE(RelativeError(pairs.Product(), exact), 0.1);
+}
+
 TEST_P(Inexact, ADefectAmongTheValuesIsAnError)
 {
   std::vector<double> values = Geometric(30, 0.5);

@@ -73,6 +73,76 @@ TEST(RpCholesky, EveryKindOfMatrixGivesTheSameNearlyOptimalResultAndItsExactErro
   expect_same(Distribute(k, Layout::Uneven, Storage::Aij));
 }
 
+std::vector<PetscInt> PivotsOf(LRA lra)
+{
+  Handle<IS, ISDestroy> rows;
+  const PetscInt *indices = nullptr;
+  PetscInt count = 0;
+  OK(LRASolve(lra));
+  OK(LRASelectRows(lra, rows.out()));
+  OK(ISGetLocalSize(rows, &count));
+  OK(ISGetIndices(rows, &indices));
+  std::vector<PetscInt> pivots(indices, indices + count);
+  OK(ISRestoreIndices(rows, &indices));
+  return pivots;
+}
+
+TEST(RpCholesky, ASeedGivesTheSamePivotsOnAnyRanksAndInRoundsOfAnySize)
+{
+  const Dense x = Random(700, 4, 1), k = KernelByFormula(x, x, MAT_KERNEL_RBF, 2);
+  const std::string options = "-lra_rank 2 -lra_sketch_size 300 -lra_sketch_mat_sketch_seed ";
+  const MatHandle alone = Distribute(k, Layout::Even, Storage::Dense, PETSC_COMM_SELF);
+  const std::vector<PetscInt> pivots = PivotsOf(Create(alone, options + "3"));
+  const auto leading = [](std::vector<PetscInt> all) { return all.resize(single_precision ? 20 : 300), all; };
+  for (const Layout layout : all_layouts)
+    EXPECT_EQ(leading(PivotsOf(Create(CreateKernel(x, MAT_KERNEL_RBF, 2, layout), options + "3"))), leading(pivots));
+  EXPECT_NE(PivotsOf(Create(alone, options + "4")), pivots);
+}
+
+// The frequency of a pair has a standard deviation of sqrt(p / trials) at most, and five of those are passed once in a million.
+TEST(RpCholesky, PivotsAreDrawnInProportionToTheResidualDiagonal)
+{
+  if (Size() > 1) GTEST_SKIP() << "The pivots do not depend on the ranks";
+  constexpr int trials = 3000;
+  const Dense factor = Diagonal({1, 1.5, 2, 0.5}) * (Random(4, 3, 1) + Random(4, 1, 2) * Random(1, 3, 3)), a = factor * Adjoint(factor);
+  const LraHandle lra = Create(Distribute(a), "-lra_rank 1 -lra_sketch_size 2");
+  std::map<std::vector<PetscInt>, double> frequencies;
+  Mat sketch = nullptr;
+  OK(LRAGetSketch(lra, &sketch));
+  for (int seed = 0; seed < trials; ++seed) {
+    OK(MatSketchSetSeed(sketch, seed));
+    frequencies[PivotsOf(lra)] += 1.0 / trials;
+  }
+  for (PetscInt i = 0; i < 4; ++i) {
+    const Dense rest = a - PetscScalar(1) / a(i, i) * (Columns(a, i, 1) * Adjoint(Columns(a, i, 1)));
+    for (PetscInt j = 0; j < 4; ++j) {
+      const double p = i == j ? 0 : PetscRealPart(a(i, i) * rest(j, j)) / (Trace(a) * Trace(rest));
+      EXPECT_NEAR((frequencies[{i, j}]), p, 5 * std::sqrt(p / trials)) << i << " " << j;
+    }
+  }
+}
+
+TEST(RpCholesky, AToleranceOrAnEnergyIsMetWithNearlyTheLeastRank)
+{
+  constexpr PetscInt n = 250;
+  const Dense x = Random(n, 2, 1), k = KernelByFormula(x, x, MAT_KERNEL_MATERN32, 8);
+  Dense centring = Identity(n, n);
+  for (PetscScalar &entry : centring.values) entry -= PetscReal(1) / n;
+  const MatHandle K = CreateKernel(x, MAT_KERNEL_MATERN32, 8, Layout::WithEmpty);
+  for (const auto &[options, a] : {std::pair<std::string, Dense>{"-lra_tol 2e-3", k},
+                                   {"-lra_energy 0.998", k},
+                                   {"-lra_tol 2e-3 -lra_center columns", centring * k * centring}}) {
+    const Eigenpairs pairs = Solve(Create(K, options));
+    const double error = Trace(a - pairs.Product()) / Trace(a);
+    EXPECT_GT(pairs.reason, 0) << options;
+    EXPECT_LE(error, pairs.error + 1000 * eps) << options;
+    EXPECT_LE(pairs.error, 2e-3) << options;
+    EXPECT_GT(Optimum(a, pairs.values.size() * 3 / 4), 2e-3) << options;
+  }
+  EXPECT_EQ(Solve(Create(K, "-lra_tol 1e-4 -lra_rank 3")).reason, LRA_DIVERGED_RANK);
+  EXPECT_EQ(Solve(Create(CreateKernel(Columns(x, 0, 1), MAT_KERNEL_RBF, 8), "-lra_tol 1e-18")).reason, LRA_DIVERGED_PRECISION);
+}
+
 TEST(RpCholesky, DuplicatesOutliersAndALowRankAreOrdinary)
 {
   Dense x = Random(200, 2, 1);
