@@ -1,6 +1,6 @@
 // QR factorizations of tall distributed matrices, as in tall.hpp. The matrix has at least as many rows in all as columns. Q takes
 // its place and is orthonormal to rounding whatever its condition or rank; r is replicated, with a real diagonal >= 0.
-// With an inner product, Q^H B Q = I, and Q r equals the matrix in the norm of B. Each pass takes one block product with B: one or
+// With an inner product, Q^H B Q = I, and Q r equals the matrix in the norm of B. Each pass applies B to the block once: one or
 // two passes for a well-conditioned block, and up to six otherwise. A B that is not positive definite is an error on all ranks.
 #pragma once
 

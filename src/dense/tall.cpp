@@ -107,11 +107,15 @@ PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values, I
 
 PetscErrorCode InnerProducts(const InnerProduct &inner, ConstView a, ConstView b, Matrix &c)
 {
+  // B b is formed in up to four panels, to save memory.
+  const Index step = inner.euclidean() ? b.cols : 8 * CeilDiv(b.cols, 32);
   Matrix storage;
   ConstView image;
-  PetscCall(inner.Image(b, storage, image));
   PetscCall(c.Allocate(a.cols, b.cols));
-  PetscCall(Gemm(1, Op::Adjoint, a, Op::None, image, 0, c));
+  for (Index j = 0; j < b.cols; j += step) {
+    PetscCall(inner.Image(b.Columns(j, std::min(step, b.cols - j)), storage, image));
+    PetscCall(Gemm(1, Op::Adjoint, a, Op::None, image, 0, c.Columns(j, image.cols)));
+  }
   return SumOverRanks(inner.comm(), c);
 }
 
