@@ -1,5 +1,6 @@
-/* Sketched least squares and preconditioners. Setters are logically collective, and do nothing to an object of another type.
-   Getters are not collective, except that those of a sketch are. */
+/** \file
+    Least squares: the solver KSPSKETCHLS and the preconditioner PCSKETCHQR. Setters do nothing to an object of another type, and
+    getters refuse it. */
 #ifndef PETSCSKETCHKSP_H
 #define PETSCSKETCHKSP_H
 
@@ -7,36 +8,155 @@
 #include <petscsketchmat.h>
 #include <petscsketchpc.h>
 
-#define KSPSKETCHLS "sketchls" /* min |A x - b|^2 + damping^2 |x|^2 for a tall A */
-#define PCSKETCHQR "sketchqr"  /* for KSPLSQR and KSPCGLS on a tall A */
+/** Minimizes |A x - b|^2 + damping^2 |x|^2 for a matrix of any shape and rank, as accurately as LAPACK.
 
+    Where there are many solutions it gives the one of least norm. KSPSolveTranspose() and KSPMatSolve() work. Pmat and the PC are not
+    used. KSPLSQRGetStandardErrorVec() gives NULL; for standard errors, use KSPLSQR with PCSKETCHQR. */
+#define KSPSKETCHLS "sketchls"
+/** Preconditions KSPLSQR and KSPCGLS on a tall A, and KSPCG on its normal matrix, with the triangular factor of a sketch of A. */
+#define PCSKETCHQR "sketchqr"
+
+/** How accurate a solution KSPSKETCHLS gives. */
 typedef enum {
-  KSP_SKETCHLS_PRECONDITION, /* iterate to the accuracy of a direct solver; the default */
-  KSP_SKETCHLS_SOLVE         /* solve the sketched problem only */
+  KSP_SKETCHLS_PRECONDITION, /**< that of a direct solver; the default */
+  KSP_SKETCHLS_SOLVE         /**< the solution of the sketched problem only */
 } KSPSketchLSMethod;
 
-/* -ksp_sketchls_method */
+/** The algorithms of KSPSKETCHLS. They are equally accurate. */
+typedef enum {
+  KSP_SKETCHLS_PLAN_AUTO,     /**< the one of least estimated cost; the default */
+  KSP_SKETCHLS_PLAN_SKETCH,   /**< factor a sketch of A, and iterate */
+  KSP_SKETCHLS_PLAN_CHOLESKY, /**< factor the Gram matrix of A, and refine in a few passes */
+  KSP_SKETCHLS_PLAN_QR        /**< a QR factorization in blocks of rows, without iteration */
+} KSPSketchLSPlan;
+
+/** The names of the plans, as options and viewers spell them. */
+PETSCSKETCH_EXTERN const char *const KSPSketchLSPlans[];
+
+/** Chooses between the accurate solution and a rough one from one pass over A.
+
+    Logically collective. KSP_SKETCHLS_SOLVE needs at least as many equations as unknowns.
+    \param ksp the solver
+    \param method the method
+    \par Option
+    `-ksp_sketchls_method precondition|solve`
+    \see KSPSketchLSGetMethod(), KSPSketchLSSetSketchSize() */
 PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSSetMethod(KSP ksp, KSPSketchLSMethod method);
+
+/** Gets the method.
+
+    Not collective.
+    \param ksp the solver
+    \param method the method, on return
+    \see KSPSketchLSSetMethod() */
 PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSGetMethod(KSP ksp, KSPSketchLSMethod *method);
 
-/* -ksp_sketchls_sketch_size: at least the number of columns, or PETSC_DECIDE. After set-up the getter gives the size in use. */
+/** Forces an algorithm.
+
+    Logically collective. KSP_SKETCHLS_PLAN_CHOLESKY hands over to KSP_SKETCHLS_PLAN_QR if the Gram matrix is singular to rounding.
+    Both make a dense copy of a matrix that is not dense.
+    \param ksp the solver
+    \param plan the plan, or KSP_SKETCHLS_PLAN_AUTO
+    \par Option
+    `-ksp_sketchls_plan auto|sketch|cholesky|qr`
+    \see KSPSketchLSGetPlan() */
+PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSSetPlan(KSP ksp, KSPSketchLSPlan plan);
+
+/** Gets the plan that ran in the last solve or, before set-up, the one that was asked for.
+
+    Not collective.
+    \param ksp the solver
+    \param plan the plan, on return
+    \see KSPSketchLSSetPlan() */
+PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSGetPlan(KSP ksp, KSPSketchLSPlan *plan);
+
+/** Sets the number of rows of the sketch.
+
+    Logically collective. A larger sketch costs memory and set-up, and saves iterations. With a size set, a sketch is always drawn.
+    \param ksp the solver
+    \param size at least the smaller dimension of A, or PETSC_DECIDE
+    \par Option
+    `-ksp_sketchls_sketch_size <l>`
+    \see KSPSketchLSGetSketchSize(), KSPSketchLSGetSketch() */
 PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSSetSketchSize(KSP ksp, PetscInt size);
+
+/** Gets the size of the sketch in use or, before set-up, the one that was asked for.
+
+    Not collective. It is the larger dimension of A if all of A was factored.
+    \param ksp the solver
+    \param size the size, on return
+    \see KSPSketchLSSetSketchSize() */
 PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSGetSketchSize(KSP ksp, PetscInt *size);
 
-/* -ksp_sketchls_damping, 0 by default. */
+/** Sets the damping, which turns least squares into ridge regression.
+
+    Logically collective.
+    \param ksp the solver
+    \param damping the factor in |A x - b|^2 + damping^2 |x|^2; 0 by default
+    \par Option
+    `-ksp_sketchls_damping <damping>`
+    \see KSPSketchLSGetDamping() */
 PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSSetDamping(KSP ksp, PetscReal damping);
+
+/** Gets the damping.
+
+    Not collective.
+    \param ksp the solver
+    \param damping the damping, on return
+    \see KSPSketchLSSetDamping() */
 PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSGetDamping(KSP ksp, PetscReal *damping);
 
-/* -ksp_sketch_mat_*: a borrowed matrix without sizes, whose type, seed and options the solver's sketches take. */
+/** Gets a matrix without sizes, whose type, seed and options the solver's sketches take.
+
+    Collective. The solver owns it. With another type or seed than the default, a sketch is always drawn.
+    \param ksp the solver
+    \param S the matrix, on return
+    \par Option
+    `-ksp_sketch_mat_type <type>`, `-ksp_sketch_mat_sketch_seed <seed>` and the type's own
+    \see MatSketchSetSeed(), KSPSketchLSSetSketchSize() */
 PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSGetSketch(KSP ksp, Mat *S);
 
-/* The numerical rank of A, after set-up. Below the number of columns, the solution is the one of least norm. */
+/** Gets the numerical rank of A with its columns scaled alike.
+
+    Not collective. Call it after KSPSetUp() or a solve. With damping, it is the rank of A stacked on damping times the identity.
+    \param ksp the solver
+    \param rank the rank, on return; at most the smaller dimension of A */
 PETSCSKETCH_EXTERN PetscErrorCode KSPSketchLSGetRank(KSP ksp, PetscInt *rank);
 
-/* -pc_sketchqr_sketch_size, -pc_sketch_mat_* and the rank, as above. */
+/** Sets the number of rows of the preconditioner's sketch.
+
+    Logically collective.
+    \param pc the preconditioner
+    \param size at least the number of columns of A, or PETSC_DECIDE
+    \par Option
+    `-pc_sketchqr_sketch_size <l>`
+    \see PCSketchQRGetSketchSize() */
 PETSCSKETCH_EXTERN PetscErrorCode PCSketchQRSetSketchSize(PC pc, PetscInt size);
+
+/** Gets the size of the sketch in use or, before set-up, the one that was asked for.
+
+    Not collective.
+    \param pc the preconditioner
+    \param size the size, on return
+    \see PCSketchQRSetSketchSize() */
 PETSCSKETCH_EXTERN PetscErrorCode PCSketchQRGetSketchSize(PC pc, PetscInt *size);
+
+/** Gets a matrix without sizes, whose type, seed and options the preconditioner's sketches take.
+
+    Collective. The preconditioner owns it.
+    \param pc the preconditioner
+    \param S the matrix, on return
+    \par Option
+    `-pc_sketch_mat_type <type>`, `-pc_sketch_mat_sketch_seed <seed>` and the type's own
+    \see MatSketchSetSeed() */
 PETSCSKETCH_EXTERN PetscErrorCode PCSketchQRGetSketch(PC pc, Mat *S);
+
+/** Gets the numerical rank of A with its columns scaled alike.
+
+    Not collective. Call it after set-up.
+    \param pc the preconditioner
+    \param rank the rank, on return
+    \see KSPSketchLSGetRank() */
 PETSCSKETCH_EXTERN PetscErrorCode PCSketchQRGetRank(PC pc, PetscInt *rank);
 
 #endif

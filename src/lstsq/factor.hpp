@@ -1,100 +1,106 @@
-// The preconditioner of a tall least-squares problem: with Ω A = Q R, the matrix A R^-1 is well conditioned whatever A is.
+// The preconditioner of a least-squares problem: with Ω T = Q R, the matrix T R^-1 is well conditioned whatever T is. The Cholesky
+// factor of T^H T is the R of Ω = I.
 #pragma once
 
+#include "dense/blas.hpp"
+#include "lstsq/tall_form.hpp"
+#include "lstsq/truncation.hpp"
 #include "mat/interface/source.hpp"
-#include "operator/operator.hpp"
 
 namespace petscsketch {
 
-// Holds the n x rank matrix N, which is R^-1 or, if A lacks rank, V Σ^-1 from the truncated SVD of R. With damping, A stands for
-// [A; damping I]. Q is distributed, rank 0 applies N, and short vectors are whole on every rank. Methods that can fail are collective.
-class SketchedFactor {
+// Holds the n x rank matrix N, which is R^-1 or, if T lacks rank, that of a Truncation. Rank 0 applies it, to blocks of short
+// vectors. Methods that can fail are collective.
+class RangeFactor {
 public:
-  struct Settings {
-    PetscInt size = PETSC_DECIDE;
-    PetscReal damping = 0;
-    // Whether N will precondition an iteration. If not, the default size is smaller and the condition of A N is not checked.
-    bool iterate = true;
-
-    bool operator==(const Settings &other) const { return size == other.size && damping == other.damping && iterate == other.iterate; }
+  enum class Use {
+    Precondition,
+    SolveSketched, // the sketched solution is the answer, so Q is formed, and the condition of T N is not checked
+    NormalMatrix   // for a solver that sees only T^H T, whose rounding errors hide singular values below sqrt(eps)
   };
 
-  SketchedFactor(PetscObject owner, const char *infix) : source(owner, infix) {}
+  explicit RangeFactor(SketchSource &source) : source_(source) {}
 
-  // Factors A, unless it, the settings and the source are as they were. Sketches that fail on A are drawn again, larger.
-  PetscErrorCode Update(Mat A);
-  // Replaces the sketch by a larger one. enlarged is false if there is none to be had.
-  PetscErrorCode Enlarge(Mat A, bool &enlarged);
+  // From the Gram matrix. It is left unready if that is singular to rounding or out of range.
+  PetscErrorCode FromGram(TallForm &T);
+  // From a sketch of this size; those that fail on T are drawn again, larger. It is left unready if T has NaN or Inf.
+  PetscErrorCode FromSketch(TallForm &T, Index size, Use use);
+  // Replaces the factor by that of a larger sketch. enlarged is false if there is none to be had.
+  PetscErrorCode Enlarge(TallForm &T, bool &enlarged);
+  // Whether this is still the factor of T, judged by one product: PETSc does not record every change of a matrix.
+  PetscErrorCode Describes(TallForm &T, bool &same) const;
   void Reset();
 
-  // False before Update(), and if A has NaN or Inf.
   bool ready() const { return ready_; }
+  bool sketched() const { return bool(omega_); }
   Index rank() const { return summary_.rank; }
-  Index size() const { return omega_->rows(); }
-  Index rows() const { return omega_->cols(); }
-  bool exact() const { return size() == rows(); }
-  // With D the norms of the columns of A: |D x|, and |D N| in the Frobenius norm. Rounding errors are in proportion to them.
-  PetscReal WeightedNorm(ConstView x) const;
+  Index cols() const { return weights_.size(); }
+  bool Deficient() const { return rank() < cols(); }
+  // The rows of Ω.
+  Index size() const { return omega_ ? omega_->rows() : rows_; }
+  bool exact() const { return size() == rows_; }
+  // Whether the range of N holds the solutions of least norm, rather than those of least |D x|.
+  bool least_norm() const { return summary_.least_norm; }
+  // D, the norms of the columns of T, and an estimate of |D N| in the Frobenius norm. Rounding errors are in proportion to them.
+  const Array<PetscReal> &weights() const { return weights_; }
   PetscReal condition() const { return summary_.condition; }
 
-  // x = N y, y = N^H x, x = N N^H x and y = N^+ x
+  // x = N y, y = N^H x, y = N^+ x and x = (N^H)^+ y
   PetscErrorCode Apply(ConstView y, Matrix &x) const;
   PetscErrorCode ApplyAdjoint(ConstView x, Matrix &y) const;
-  PetscErrorCode ApplyBoth(Matrix &x) const;
   PetscErrorCode ApplyInverse(ConstView x, Matrix &y) const;
-  // The x of least norm that minimizes |Ω (A x - b)|, given this rank's rows of b.
-  PetscErrorCode SolveSketched(PetscLayout rows, ConstView b, Matrix &x) const;
-
-  // For the solvers' setters, getters and viewers.
-  PetscErrorCode SetSize(MPI_Comm comm, PetscInt size);
-  PetscInt CurrentSize() const;
-  PetscErrorCode GetRank(MPI_Comm comm, PetscInt &rank) const;
-  PetscErrorCode Describe(PetscViewer ascii);
-
-  SketchSource source;
-  Settings settings;
+  PetscErrorCode ApplyInverseAdjoint(ConstView y, Matrix &x) const;
+  // Takes the null space of T out of x.
+  PetscErrorCode RemoveNullSpace(Matrix &x) const;
+  // R or, if T lacks rank, N, on every rank.
+  PetscErrorCode Replicate(Matrix &factor) const;
+  // The x that minimizes |Ω (T x - b)|, given this rank's rows of b.
+  PetscErrorCode SolveSketched(TallForm &T, ConstView b, Matrix &x) const;
+  // Normal entries of variance 1 / count, independent of the sketch.
+  PetscErrorCode DrawProbes(Index rows, Index count, Matrix &probes) const;
 
 private:
-  using LayoutHandle = Handle<PetscLayout, PetscLayoutDestroy>;
-
   // What all ranks know of the factors.
   struct Summary {
     Index rank = 0;
     PetscReal condition = 0;
-    // Singular values up to this count as zero.
     PetscReal cutoff = 0;
+    bool least_norm = true;
+    bool usable = true;
   };
 
-  PetscErrorCode Build(Mat A, Index size);
-  PetscErrorCode FactorSketch(Operator &op, bool &finite);
+  void Begin(const TallForm &T, Index size, Use use);
+  PetscErrorCode Build(TallForm &T, Index size);
+  PetscErrorCode DrawSketch(TallForm &T, Index size, bool &finite);
+  PetscErrorCode FactorSketch();
+  PetscErrorCode FactorGram(Index terms);
+  PetscErrorCode EstimateCondition();
   PetscErrorCode FindRank();
-  PetscErrorCode Truncate(PetscReal tolerance);
-  PetscErrorCode DrawProbes(Index rows, Index count, Matrix &probes);
-  PetscErrorCode CheckNullSpace(Operator &op, bool &sound);
-  PetscErrorCode CheckCondition(Mat A, bool &sound);
-  PetscErrorCode Multiply(bool adjoint, ConstView in, Matrix &out) const;
-  template <typename Function>
-  PetscErrorCode FromRoot(Index rows, Matrix &result, Function function) const;
-  bool Deficient() const { return summary_.rank < weights_.size(); }
+  PetscErrorCode Share(const std::function<PetscErrorCode()> &compute);
+  PetscErrorCode CheckNullSpace(TallForm &T, bool &sound) const;
+  PetscErrorCode CheckCondition(TallForm &T, bool &sound) const;
+  PetscErrorCode FromRoot(Index rows, Index count, Matrix &result, const std::function<PetscErrorCode()> &compute) const;
+  PetscErrorCode MultiplyByR(Op op, ConstView x, Matrix &y) const;
+  PetscReal Rounding() const;
 
+  SketchSource &source_;
   MPI_Comm comm_ = MPI_COMM_NULL;
-  Stamp matrix_stamp_;
-  Stamp source_stamp_;
-  Settings used_;
+  Use use_ = Use::Precondition;
   bool ready_ = false;
   unsigned draws_ = 0;
+  Index rows_ = 0;
   Index largest_size_ = 0;
   std::unique_ptr<Sketch> omega_;
   Summary summary_;
   Array<PetscReal> weights_;
 
-  // The rows of Ω A. Those of the damping follow them in q_ on the last rank.
+  // This rank's rows of Ω T, or of Q if orthonormal_. Those of the damping follow them on the last rank.
   LayoutHandle layout_;
-  Matrix q_;
+  Matrix sketch_;
+  bool orthonormal_ = false;
+  // On rank 0.
   Matrix r_;
-  // If A lacks rank: R = U Σ V^H, with the first rank columns of V divided by their singular values.
-  Matrix u_;
-  Matrix v_;
+  Truncation truncation_;
 };
 
 } // namespace petscsketch

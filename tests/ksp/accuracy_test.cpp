@@ -7,7 +7,6 @@ using namespace test;
 
 namespace {
 
-const std::string sketchls = "-ksp_type sketchls ";
 // The error of one solve lies mostly along one direction, where LAPACK's may be small by chance. So errors are taken over several.
 constexpr PetscInt sides = 6;
 
@@ -20,9 +19,14 @@ void ExpectAsAccurate(const Problem &problem, const Dense &direct, const Outcome
 void ExpectAsAccurateAsLapack(const Problem &problem, Layout layout, Storage storage, const std::string &options = "")
 {
   const MatHandle A = Distribute(problem.a, layout, storage);
-  const KSPHandle ksp = CreateSolver(A, sketchls + options);
-  ExpectAsAccurate(problem, DirectSolution(problem.a, problem.b), Solve(ksp, problem.b));
-  EXPECT_EQ(RankFound(ksp), problem.a.cols);
+  const Dense direct = DirectSolution(problem.a, problem.b);
+  for (const std::string &plan : options.empty() ? all_plans : std::vector{sketchls}) {
+    SCOPED_TRACE(plan + options);
+    const KSPHandle ksp = CreateSolver(A, plan + options);
+    if (plan != all_plans.back()) ExpectAsAccurate(problem, direct, Solve(ksp, problem.b));
+    ExpectAsAccurate(problem, direct, SolveBlock(ksp, problem.b, layout));
+    EXPECT_EQ(RankFound(ksp), std::min(problem.a.rows, problem.a.cols));
+  }
 }
 
 template <typename Function>
@@ -75,11 +79,14 @@ TEST(SketchLS, RankDeficientMatrixGivesTheSolutionOfLeastNorm)
     const Problem core = WithSolutions(Planted(900, 13, Graded(13, condition), seed), residual, sides, seed);
     const Problem problem{core.a * Adjoint(rows), rows * core.x, core.b};
     const MatHandle A = Distribute(problem.a, layout);
-    const KSPHandle ksp = CreateSolver(A, sketchls);
     const Dense guess = Random(20, sides, seed);
     const Dense direct = MinimumNormSolution(problem.a, problem.b, 0.1 / condition);
-    ExpectAsAccurate(problem, direct, Solve(ksp, problem.b, seed % 2 ? &guess : nullptr));
-    EXPECT_EQ(RankFound(ksp), 13);
+    for (const std::string &plan : all_plans) {
+      SCOPED_TRACE(plan);
+      const KSPHandle ksp = CreateSolver(A, plan);
+      ExpectAsAccurate(problem, direct, SolveBlock(ksp, problem.b, layout, seed % 2 ? &guess : nullptr));
+      EXPECT_EQ(RankFound(ksp), 13);
+    }
   });
 }
 
@@ -88,9 +95,29 @@ TEST(SketchLS, NormalEquationsHoldAsForABackwardStableSolver)
   ForEachConditionAndResidual([](double condition, double residual, Layout layout, unsigned seed) {
     const Problem problem = WithSolutions(Planted(900, 20, Graded(20, condition), seed), residual, 1, seed);
     const MatHandle A = Distribute(problem.a, layout);
-    const Dense x = Solve(CreateSolver(A, sketchls), problem.b).x, r = problem.b - problem.a * x;
-    EXPECT_LE(Norm(Adjoint(problem.a) * r), 10 * eps * (Norm(x) + Norm(r)));
+    for (const std::string &plan : all_plans) {
+      const Dense x = Solve(CreateSolver(A, plan), problem.b).x, r = problem.b - problem.a * x;
+      EXPECT_LE(Norm(Adjoint(problem.a) * r), 10 * eps * (Norm(x) + Norm(r))) << plan;
+    }
   });
+}
+
+TEST(SketchLS, WideMatricesGiveTheSolutionOfLeastNormAsAccuratelyAsLapack)
+{
+  unsigned seed = 0;
+  for (const double power : {0.0, 1.0 / 3, 2.0 / 3, 1.0})
+    for (const Storage storage : {Storage::Padded, Storage::Aij}) {
+      const double condition = std::pow(worst_condition, power);
+      SCOPED_TRACE(testing::Message() << "condition " << condition);
+      ++seed;
+      const Problem problem = WithLeastNormSolutions(Planted(13, 801, Graded(13, condition), seed), sides, seed);
+      ExpectAsAccurateAsLapack(problem, all_layouts[seed % 3], storage);
+      const MatHandle A = Distribute(problem.a, all_layouts[seed % 3], storage);
+      for (const std::string &plan : all_plans)
+        EXPECT_LE(Residual(problem.a, SolveBlock(CreateSolver(A, plan), problem.b, all_layouts[seed % 3]).x, problem.b),
+                  10 * eps * Norm(problem.x))
+            << plan;
+    }
 }
 
 TEST(SketchLS, WorksWithEverySketchTypeAndWithShells)
@@ -121,8 +148,11 @@ TEST(SketchLS, ExtremeScalesGiveTheScaledSolution)
       for (const Storage storage : {Storage::Dense, Storage::Aij}) {
         const MatHandle A = Distribute(PetscReal(a_scale) * problem.a, Layout::Uneven, storage);
         const Dense guess = PetscReal(b_scale / a_scale) * Random(8, 1, 4);
-        const Outcome outcome =
-            Solve(CreateSolver(A, sketchls), PetscReal(b_scale) * problem.b, storage == Storage::Aij ? &guess : nullptr);
+        const KSPHandle ksp = CreateSolver(A, sketchls);
+        const Outcome wide = SolveTransposed(ksp, PetscReal(b_scale) * problem.x);
+        EXPECT_GT(wide.reason, 0);
+        EXPECT_LE(RelativeError(PetscReal(a_scale / b_scale) * wide.x, DirectSolution(Transpose(problem.a), problem.x)), 20 * eps);
+        const Outcome outcome = Solve(ksp, PetscReal(b_scale) * problem.b, storage == Storage::Aij ? &guess : nullptr);
         EXPECT_GT(outcome.reason, 0);
         EXPECT_LE(RelativeError(PetscReal(a_scale / b_scale) * outcome.x, problem.x), 20 * eps) << a_scale << ", " << b_scale;
       }
@@ -162,9 +192,11 @@ TEST(SketchLS, DampingSolvesTheStackedProblem)
   for (PetscInt j = 0; j < 15; ++j) stacked(500 + j, j) = PetscReal(0.25);
   for (const double scale : {1.0, extreme_scale, 1 / extreme_scale}) {
     const MatHandle A = Distribute(PetscReal(scale) * a, Layout::WithEmpty);
-    const KSPHandle ksp = CreateSolver(A, sketchls);
-    OK(KSPSketchLSSetDamping(ksp, PetscReal(scale / 4)));
-    EXPECT_LE(RelativeError(PetscReal(scale) * Solve(ksp, b).x, DirectSolution(stacked, top * b)), 200 * eps);
+    for (const std::string &plan : all_plans) {
+      const KSPHandle ksp = CreateSolver(A, plan);
+      OK(KSPSketchLSSetDamping(ksp, PetscReal(scale / 4)));
+      EXPECT_LE(RelativeError(PetscReal(scale) * Solve(ksp, b).x, DirectSolution(stacked, top * b)), 200 * eps) << plan;
+    }
   }
 }
 
@@ -202,7 +234,8 @@ TEST(SketchLS, SketchThatLosesRankIsDrawnAgain)
 }
 
 // Run with --gtest_also_run_disabled_tests. A false claim is a converged reason with a wrong rank, or an error above what it states.
-TEST(SketchLS, DISABLED_SweepOfSeedsMakesNoFalseClaim)
+// A refusal is a diverged reason.
+TEST(SketchLS, DISABLED_SweepOfSeedsMakesNoFalseClaimOrRefusal)
 {
   const std::string count_sketch = "-ksp_sketch_mat_type sparsesign -ksp_sketch_mat_sparsesign_nnz 1";
   for (const bool coherent : {true, false})
@@ -212,10 +245,10 @@ TEST(SketchLS, DISABLED_SweepOfSeedsMakesNoFalseClaim)
           WithSolutions(coherent ? Coherent(1500, 20, condition, 1) : Planted(1500, 20, Graded(20, condition), 1), 1, 1, 1);
       const MatHandle A = Distribute(problem.a);
       const double least = Norm(problem.b - problem.a * problem.x);
-      int false_claims = 0, diverged = 0;
+      int false_claims = 0, refusals = 0;
       double worst[3] = {};
       for (int seed = 0; seed < 1000; ++seed) {
-        const std::string options = sketchls + sketch + " -ksp_sketch_mat_sketch_seed " + std::to_string(seed);
+        const std::string options = sketch_plan + sketch + " -ksp_sketch_mat_sketch_seed " + std::to_string(seed);
         const char *const modes[] = {"", " -ksp_rtol 1e-3", " -ksp_sketchls_method solve"};
         for (int mode = 0; mode < 3; ++mode) {
           const KSPHandle ksp = CreateSolver(A, options + modes[mode]);
@@ -224,19 +257,18 @@ TEST(SketchLS, DISABLED_SweepOfSeedsMakesNoFalseClaim)
           const double measures[] = {Norm(Adjoint(problem.a) * r) / (eps * (Norm(outcome.x) + Norm(r))),
                                      Norm(problem.a * (outcome.x - problem.x)) / (1e-3 * Norm(problem.b)), Norm(r) / least};
           const double limits[] = {10, 2, 1.5};
-          diverged += outcome.reason < 0;
+          refusals += outcome.reason <= 0;
           false_claims += outcome.reason > 0 && !(measures[mode] <= limits[mode] && RankFound(ksp) == 20);
           worst[mode] = std::max(worst[mode], measures[mode]);
         }
       }
       OK(PetscPrintf(PETSC_COMM_WORLD,
-                     "%s [%s]: %d false claims, %d diverged; worst backward error %.2f eps, error %.2f rtol, factor %.3f\n",
-                     coherent ? "coherent" : "random", sketch.c_str(), false_claims, diverged, worst[0], worst[1], worst[2]));
+                     "%s [%s]: %d false claims, %d refusals; worst backward error %.2f eps, error %.2f rtol, factor %.3f\n",
+                     coherent ? "coherent" : "random", sketch.c_str(), false_claims, refusals, worst[0], worst[1], worst[2]));
       EXPECT_EQ(false_claims, 0);
+      EXPECT_EQ(refusals, 0);
     }
 }
-
-} // namespace
 
 TEST(SketchLS, ALowRankCorrectedMatrixIsSolvedWithItsTrueAdjoint)
 {
@@ -247,3 +279,5 @@ TEST(SketchLS, ALowRankCorrectedMatrixIsSolvedWithItsTrueAdjoint)
   EXPECT_GT(outcome.reason, 0);
   EXPECT_LE(RelativeError(outcome.x, DirectSolution(base + u * Adjoint(v), b)), 1000 * eps);
 }
+
+} // namespace

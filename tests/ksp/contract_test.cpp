@@ -5,8 +5,6 @@ using namespace test;
 
 namespace {
 
-const std::string sketchls = "-ksp_type sketchls ";
-
 class Contract : public testing::Test {
 protected:
   bool Solves(KSP solver, double scale = 1) const
@@ -17,17 +15,17 @@ protected:
 
   const Problem problem = WithSolutions(Planted(700, 16, Graded(16, 10), 1), 1, 1, 1);
   const MatHandle A = Distribute(problem.a, Layout::Uneven);
-  const KSPHandle ksp = CreateSolver(A, sketchls);
+  const KSPHandle ksp = CreateSolver(A, sketch_plan);
 };
 
 TEST_F(Contract, StopsAtTheToleranceOrTheIterationLimit)
 {
-  const Outcome loose = Solve(CreateSolver(A, sketchls + "-ksp_rtol 1e-3"), problem.b);
+  const Outcome loose = Solve(CreateSolver(A, sketch_plan + "-ksp_rtol 1e-3"), problem.b);
   EXPECT_EQ(loose.reason, KSP_CONVERGED_RTOL);
   EXPECT_LT(loose.its, Solve(ksp, problem.b).its);
   EXPECT_LE(Norm(problem.a * (loose.x - problem.x)), 2e-3 * Norm(problem.b));
-  EXPECT_EQ(Solve(CreateSolver(A, sketchls + "-ksp_atol 1e-3"), problem.b).reason, KSP_CONVERGED_ATOL);
-  const Outcome cut = Solve(CreateSolver(A, sketchls + "-ksp_max_it 3"), problem.b);
+  EXPECT_EQ(Solve(CreateSolver(A, sketch_plan + "-ksp_atol 1e-3"), problem.b).reason, KSP_CONVERGED_ATOL);
+  const Outcome cut = Solve(CreateSolver(A, sketch_plan + "-ksp_max_it 3"), problem.b);
   EXPECT_EQ(cut.reason, KSP_DIVERGED_ITS);
   EXPECT_EQ(cut.its, 3);
 }
@@ -103,6 +101,57 @@ TEST_F(Contract, MatSolveFactorsOnceAndReportsAFailureInAnyColumn)
   EXPECT_EQ(reason, KSP_DIVERGED_NANORINF);
 }
 
+TEST_F(Contract, MatSolveInBatchesReportsAFailureInAnyBatch)
+{
+  const Problem several = WithSolutions(problem.a, 1, 5, 2);
+  Dense bad = several.b;
+  bad(699, 0) = std::numeric_limits<PetscReal>::quiet_NaN();
+  for (const std::string &plan : {all_plans[0], all_plans[1], all_plans[2], sketchls + "-ksp_converged_use_initial_residual_norm "}) {
+    const KSPHandle batched = CreateSolver(A, plan + "-ksp_matsolve_batch_size 2");
+    const Outcome failed = SolveBlock(batched, bad, Layout::Uneven);
+    EXPECT_EQ(failed.reason, KSP_DIVERGED_NANORINF) << plan;
+    EXPECT_LE(RelativeError(Columns(failed.x, 1, 4), Columns(several.x, 1, 4)), 200 * eps) << plan;
+    EXPECT_GT(SolveBlock(batched, several.b, Layout::Uneven).reason, 0) << plan;
+  }
+}
+
+TEST_F(Contract, MatSolveSharesItsPassesAndHoldsEachColumnToItsOwnTolerance)
+{
+  const Problem several = WithSolutions(problem.a, 1, 8, 2);
+  const Dense sizes = Diagonal({1, 1e-12, 1e12, 0, 1, 1e-6, 1e6, 1}), b = several.b * sizes, x = several.x * sizes;
+  const auto passes = [](KSP solver) {
+    const std::string view = Printed([&](PetscViewer viewer) { return KSPView(solver, viewer); }), before = "plan sketch, ";
+    return std::stoi(view.substr(view.find(before) + before.size()));
+  };
+  const KSPHandle loose = CreateSolver(A, sketch_plan + "-ksp_rtol 1e-3");
+  const Outcome outcome = SolveBlock(loose, b, Layout::Uneven);
+  EXPECT_GT(outcome.reason, 0);
+  for (PetscInt j = 0; j < 8; ++j) EXPECT_LE(Norm(problem.a * Columns(outcome.x - x, j, 1)), 2e-3 * Norm(Columns(b, j, 1))) << j;
+  EXPECT_LT(outcome.its, Solve(ksp, problem.b).its);
+  const int single = passes(ksp);
+  EXPECT_GT(SolveBlock(ksp, b, Layout::Uneven).reason, 0);
+  EXPECT_LE(passes(ksp), single + 8);
+}
+
+TEST_F(Contract, ThePlanFollowsTheShapeAndTheOptions)
+{
+  const auto plan_of = [](const Dense &a, Storage storage, PetscInt count, const std::string &options) {
+    const KSPHandle solver = CreateSolver(Distribute(a, Layout::Even, storage), sketchls + options);
+    KSPSketchLSPlan plan = KSP_SKETCHLS_PLAN_AUTO;
+    EXPECT_GT(SolveBlock(solver, Random(a.rows, count, 1)).reason, 0);
+    OK(KSPSketchLSGetPlan(solver, &plan));
+    return plan;
+  };
+  const Dense singular = Beside(problem.a, Columns(problem.a, 0, 1));
+  EXPECT_EQ(plan_of(problem.a, Storage::Dense, 1, ""), KSP_SKETCHLS_PLAN_CHOLESKY);
+  EXPECT_EQ(plan_of(problem.a, Storage::Dense, 40, ""), KSP_SKETCHLS_PLAN_QR);
+  EXPECT_EQ(plan_of(problem.a, Storage::Aij, 40, ""), KSP_SKETCHLS_PLAN_SKETCH);
+  EXPECT_EQ(plan_of(problem.a, Storage::Dense, 1, "-ksp_sketch_mat_sketch_seed 3"), KSP_SKETCHLS_PLAN_SKETCH);
+  EXPECT_EQ(plan_of(problem.a, Storage::Dense, 40, "-ksp_sketchls_sketch_size 200"), KSP_SKETCHLS_PLAN_SKETCH);
+  EXPECT_EQ(plan_of(problem.a, Storage::Shell, 1, "-ksp_sketchls_plan cholesky"), KSP_SKETCHLS_PLAN_CHOLESKY);
+  EXPECT_EQ(plan_of(singular, Storage::Dense, 1, "-ksp_sketchls_plan cholesky"), KSP_SKETCHLS_PLAN_QR);
+}
+
 TEST_F(Contract, NanOrInfOnOneRankDivergesOnAll)
 {
   for (const PetscReal bad : {std::numeric_limits<PetscReal>::quiet_NaN(), std::numeric_limits<PetscReal>::infinity()}) {
@@ -159,10 +208,15 @@ TEST_F(Contract, BadArgumentsAreRefusedAndLeaveItUsable)
   EXPECT_ERROR(KSPSketchLSGetRank(ksp, &rank), "only after set-up");
   EXPECT_ERROR(KSPSketchLSSetSketchSize(ksp, 0), "size 0 must be positive");
   EXPECT_ERROR(KSPSketchLSSetDamping(ksp, Rank() ? 1 : -1), "damping -1");
-  EXPECT_ERROR(KSPSetUp(CreateSolver(Distribute(Random(3, 5, 1)), sketchls)), "-ksp_type lsqr");
+  EXPECT_ERROR(KSPSetUp(CreateSolver(A, all_plans[1] + "-ksp_sketchls_sketch_size 90")), "draws no sketch");
+  EXPECT_ERROR(KSPSetUp(CreateSolver(A, all_plans[2] + "-ksp_sketchls_method solve")), "needs the plan sketch");
+  EXPECT_ERROR(KSPSolveTranspose(CreateSolver(A, sketchls + "-ksp_sketchls_method solve"), DistributeColumn(problem.x, 0, Layout::Uneven),
+                                 DistributeColumn(problem.b, 0, Layout::Uneven)),
+               "more equations than unknowns");
   EXPECT_ERROR(KSPSketchLSGetRank(CreateSolver(A, "-ksp_type lsqr"), &rank), "not of type sketchls");
   if (Size() > 1) {
     EXPECT_ERROR(KSPSketchLSSetSketchSize(ksp, 100 + Rank()), "sketch size");
+    EXPECT_ERROR(KSPSketchLSSetPlan(ksp, KSPSketchLSPlan(Rank() % 2)), "plan");
   }
   OK(KSPSketchLSSetSketchSize(ksp, 15));
   EXPECT_ERROR(KSPSetUp(ksp), "size 15 is below the 16 columns");

@@ -80,6 +80,69 @@ TEST(SketchQR, AMatrixSetAfterAFailedSolveIsTheOneThatIsSolvedWith)
   EXPECT_LE(RelativeError(Solve(ksp, problem.b).x, problem.x), 100 * tolerance);
 }
 
+TEST(SketchQR, FailedSolvesLeaveTheOperatorsAndTheSolverAsTheyWere)
+{
+  const Problem problem = WithSolutions(Random(200, 5, 1), 0, 1, 1);
+  const MatHandle A = Distribute(problem.a);
+  const auto fail = [](KSP self, PetscInt, PetscReal, void *) -> PetscErrorCode {
+    SETERRQ(petscsketch::CommOf(self), PETSC_ERR_USER, "The monitor failed");
+  };
+  for (const std::string type : {KSPLSQR, KSPCGLS}) {
+    const KSPHandle ksp = CreateSolver(A, "-pc_type sketchqr -ksp_type " + type + tight);
+    OK(KSPMonitorSet(ksp, fail, nullptr, nullptr));
+    for (int attempt = 0; attempt < 3; ++attempt) {
+      Mat amat = nullptr, pmat = nullptr;
+      EXPECT_ERROR(KSPSolve(ksp, DistributeColumn(problem.b, 0), DistributeColumn(problem.x, 0)), "The monitor failed");
+      OK(KSPGetOperators(ksp, &amat, &pmat));
+      ASSERT_TRUE(amat == A && pmat == A) << type;
+    }
+    OK(KSPMonitorCancel(ksp));
+    EXPECT_LE(RelativeError(Solve(ksp, problem.b).x, problem.x), 100 * tolerance) << type;
+  }
+}
+
+TEST(SketchQR, OverlappingGaussiansReachLapacksResidual)
+{
+  Dense a(2000, 60), b(2000, 1);
+  for (PetscInt i = 0; i < a.rows; ++i) {
+    const double x = double(i) / 1999;
+    b(i, 0) = PetscReal(std::sin(6 * x));
+    for (PetscInt j = 0; j < a.cols; ++j) a(i, j) = PetscReal(std::exp(-std::pow((x - double(j) / 59) / 0.2, 2)));
+  }
+  const double lapack = Residual(a, MinimumNormSolution(a, b, 2000 * eps), b);
+  for (const std::string type : {KSPLSQR, KSPCGLS}) {
+    const Outcome outcome = Solve(CreateSolver(Distribute(a), "-pc_type sketchqr -ksp_rtol 1e-10 -ksp_max_it 200 -ksp_type " + type), b);
+    EXPECT_GT(outcome.reason, 0) << type;
+    EXPECT_LE(Residual(a, outcome.x, b), 2 * lapack) << type;
+  }
+}
+
+TEST(SketchQR, FollowsTheScaleAndTheShiftOfTheNormalMatrix)
+{
+  const Dense a = Planted(500, 40, Graded(25, 1e3), 1), b = Random(40, 1, 2);
+  MatHandle normal;
+  PetscBool shifts = PETSC_FALSE;
+  OK(MatCreateNormalHermitian(Distribute(a), normal.out()));
+  OK(MatScale(normal, 3));
+  OK(MatHasOperation(normal, MATOP_SHIFT, &shifts));
+  if (shifts) {
+    OK(MatShift(normal, PetscReal(0.01)));
+  } else {
+    // This release cannot shift a normal matrix, so the product does it.
+    static PetscErrorCode (*plain)(Mat, Vec, Vec);
+    PetscErrorCode (*shifted)(Mat, Vec, Vec) = [](Mat N, Vec x, Vec y) -> PetscErrorCode {
+      PetscCall(plain(N, x, y));
+      return VecAXPY(y, PetscReal(0.01), x);
+    };
+    OK(MatGetOperation(normal, MATOP_MULT, reinterpret_cast<petscsketch::AnyOperation *>(&plain)));
+    OK(MatSetOperation(normal, MATOP_MULT, reinterpret_cast<petscsketch::AnyOperation>(shifted)));
+  }
+  const Outcome outcome = Solve(CreateSolver(normal, "-ksp_type cg -pc_type sketchqr" + tight), b);
+  EXPECT_GT(outcome.reason, 0);
+  EXPECT_LE(outcome.its, 25);
+  EXPECT_LE(Residual(PetscReal(3) * Adjoint(a) * a + PetscReal(0.01) * Identity(40, 40), outcome.x, b), 1000 * tolerance * Norm(b));
+}
+
 TEST(SketchQR, RefusesNanAndWideMatrices)
 {
   Dense a = Random(200, 3, 1);

@@ -23,7 +23,10 @@ struct Problem {
 };
 Problem WithSolutions(const Dense &a, double residual, PetscInt count, unsigned seed);
 
-// By gels, and by gelss with a cutoff for the singular values.
+// The same for a wide a of full rank, whose solutions are those of least norm.
+Problem WithLeastNormSolutions(const Dense &a, PetscInt count, unsigned seed);
+
+// By gels, and by gelss with a cutoff for the singular values. a may be wide.
 Dense DirectSolution(Dense a, const Dense &b);
 Dense MinimumNormSolution(Dense a, const Dense &b, double cutoff);
 
@@ -38,6 +41,22 @@ struct Outcome {
 // One KSPSolve() for each column of b.
 Outcome Solve(KSP ksp, const Dense &b, const Dense *guess = nullptr);
 
+// The same by KSPSolveTranspose(), and by one KSPMatSolve().
+Outcome SolveTransposed(KSP ksp, const Dense &b);
+Outcome SolveBlock(KSP ksp, const Dense &b, Layout layout = Layout::Even, const Dense *guess = nullptr);
+
 PetscInt RankFound(KSP ksp);
+
+// The options for the solver with each of its plans.
+inline const std::string sketchls = "-ksp_type sketchls ", sketch_plan = sketchls + "-ksp_sketchls_plan sketch ";
+inline const std::vector<std::string> all_plans{sketch_plan, sketchls + "-ksp_sketchls_plan cholesky ",
+                                                sketchls + "-ksp_sketchls_plan qr "};
+
+// |b - a x|
+double Residual(const Dense &a, const Dense &x, const Dense &b);
+// [a, b], [a; b] and the entries' conjugates.
+Dense Beside(Dense a, const Dense &b);
+Dense Above(const Dense &a, const Dense &b);
+Dense Conjugated(const Dense &a);
 
 } // namespace test

@@ -1,138 +1,198 @@
-// KSPSKETCHLS as PETSc sees it. The method is in factor.cpp and iteration.cpp.
-#include "lstsq/refinement.hpp"
-#include "sys/context.hpp"
+// KSPSKETCHLS as PETSc sees it. The algorithms are in lstsq/.
+#include "ksp/impls/sketchls/sketchls.hpp"
+
+#include "ksp/stopping.hpp"
+#include "sys/checks.hpp"
 #include "sys/package.hpp"
 
 #include <petsc/private/kspimpl.h>
-#include <petscsketchksp.h>
+#include <petsc/private/pcimpl.h>
 
-#include <cmath>
+#include <algorithm>
 
 using namespace petscsketch;
 
-namespace {
-
-const char *const methods[] = {"precondition", "solve"};
-
-struct SketchLS {
-  static constexpr const char *type = KSPSKETCHLS;
-
-  explicit SketchLS(KSP ksp) : factor(AsObject(ksp), "ksp_sketch_"), former_rtol(ksp->rtol), former_abstol(ksp->abstol) {}
-
-  KSPSketchLSMethod Method() const { return factor.settings.iterate ? KSP_SKETCHLS_PRECONDITION : KSP_SKETCHLS_SOLVE; }
-
-  SketchedFactor factor;
-  // For the type that may follow this one.
-  PetscReal former_rtol;
-  PetscReal former_abstol;
-};
-
-SketchLS &ContextOf(KSP ksp)
+SketchLS &SketchLS::Of(KSP ksp)
 {
   return *static_cast<SketchLS *>(ksp->data);
 }
 
+namespace {
+
+// The matrix to factor, and whether the solve is with its transpose.
+struct System {
+  Mat A = nullptr;
+  bool transposed = false;
+};
+
+// A dense matrix behind MatCreateTranspose() is read in place, unless MatMult() shows that the wrapper scales it.
+PetscErrorCode GetSystem(KSP ksp, System &system)
+{
+  PetscBool wrapped = PETSC_FALSE, scalable = PETSC_FALSE, same = PETSC_TRUE;
+  Mat inner = nullptr;
+  system.transposed = ksp->transpose_solve;
+  PetscCall(KSPGetOperators(ksp, &system.A, nullptr));
+  PetscCall(PetscObjectTypeCompare(AsObject(system.A), MATTRANSPOSEVIRTUAL, &wrapped));
+  if (wrapped) PetscCall(MatTransposeGetMat(system.A, &inner));
+  if (!inner || !IsDense(inner) || RowLayout(inner)->N == ColumnLayout(inner)->N) return PETSC_SUCCESS;
+  PetscCall(MatHasOperation(system.A, MATOP_SCALE, &scalable));
+  if (scalable) {
+    VecHandle x, outer, direct;
+    PetscCall(MatCreateVecs(system.A, x.out(), outer.out()));
+    PetscCall(VecDuplicate(outer, direct.out()));
+    PetscCall(VecSetRandom(x, nullptr));
+    PetscCall(MatMult(system.A, x, outer));
+    PetscCall(MatMultTranspose(inner, x, direct));
+    PetscCall(VecEqual(outer, direct, &same));
+  }
+  if (same) system = {inner, !system.transposed};
+  return PETSC_SUCCESS;
+}
+
+// Whether the sketch has a type or a seed of the user's.
+PetscErrorCode IsSketchChosen(SketchLS &context, Mat A, bool &chosen)
+{
+  SketchSource::Definition definition;
+  PetscBool usual = PETSC_TRUE;
+  PetscCall(context.solver.source.Prepare(A));
+  PetscCall(context.solver.source.GetDefinition(definition));
+  if (context.sketch_taken) PetscCall(PetscStrcmp(definition.type, MATBLOCKSRHT, &usual));
+  chosen = context.sketch_typed || definition.seed != 0 || !usual;
+  return PETSC_SUCCESS;
+}
+
 // PETSc does not call the set-up again when the entries of the matrix change, so each solve starts with this too.
-PetscErrorCode UpdateFactor(KSP ksp, Mat &A)
+PetscErrorCode UpdateFactor(KSP ksp, Index count, bool verify, System &system)
 {
-  PetscCheck(!ksp->transpose_solve, CommOf(ksp), PETSC_ERR_SUP,
-             "sketchls cannot solve with the transpose, which is wide; use -ksp_type lsqr");
+  SketchLS &context = SketchLS::Of(ksp);
+  const bool lsqr_settings = std::any_of(context.lsqr_data, std::end(context.lsqr_data), [](char byte) { return byte != 0; });
+  PetscCheck(!lsqr_settings && !context.standard_errors_asked, CommOf(ksp), PETSC_ERR_SUP,
+             "sketchls has neither the standard errors nor the other settings of KSPLSQR; use -ksp_type lsqr -pc_type sketchqr");
   PetscCheck(!ksp->dscale, CommOf(ksp), PETSC_ERR_SUP, "sketchls does not support -ksp_diagonal_scale, and does not need it");
-  PetscCall(KSPGetOperators(ksp, &A, nullptr));
-  return ContextOf(ksp).factor.Update(A);
+  PetscCall(GetSystem(ksp, system));
+  PetscCall(IsSketchChosen(context, system.A, context.solver.settings.sketch_chosen));
+  return context.solver.Update(system.A, count, verify);
 }
 
-PetscErrorCode SetUp(KSP ksp)
+// The PC is never applied, but PETSc sets it up. A host may hold on to one that it chose, so only those that would factor the matrix,
+// change it or fail on its shape are replaced.
+PetscErrorCode DisarmPC(KSP ksp)
 {
-  // PETSc sets the PC up next, and its default ones fail on a rectangular matrix.
   PC pc = nullptr;
-  Mat A = nullptr;
+  Mat P = nullptr;
+  PetscBool factors = PETSC_FALSE, any_shape = PETSC_FALSE;
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCSetType(pc, PCNONE));
-  return UpdateFactor(ksp, A);
+  PetscCall(KSPGetOperators(ksp, nullptr, &P));
+  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &factors, PCILU, PCICC, PCLU, PCCHOLESKY, PCBJACOBI, ""));
+  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &any_shape, PCJACOBI, PCSHELL, ""));
+  const bool harmless = AsObject(pc)->type_name && !factors && !pc->ops->presolve && (any_shape || RowLayout(P)->N == ColumnLayout(P)->N);
+  return harmless ? PetscErrorCode(PETSC_SUCCESS) : PCSetType(pc, PCNONE);
 }
 
-PetscErrorCode Solve(KSP ksp)
+// Whether the KSP holds another right-hand side than when this was last asked.
+bool HasNewRhs(KSP ksp)
 {
-  Mat A = nullptr;
-  PetscCall(UpdateFactor(ksp, A));
-  return SolveLeastSquares(ksp, A, ContextOf(ksp).factor);
+  const PetscObjectId id = StampOf(AsObject(ksp->vec_rhs)).id;
+  return std::exchange(SketchLS::Of(ksp).rhs, id) != id && id != 0;
 }
 
-// PETSc's own loop over the columns would report the reason of the last one only, and hide a failure before it.
-PetscErrorCode MatSolve(KSP ksp, Mat B, Mat X)
+PetscErrorCode KSPSetUp_SketchLS(KSP ksp)
 {
-  Mat A = nullptr;
-  PetscCall(UpdateFactor(ksp, A));
+  System system;
+  PetscCall(DisarmPC(ksp));
+  // Only KSPSolve() and a DM bring a new right-hand side. A factor that the solve makes itself costs no pass to verify.
+  if (HasNewRhs(ksp) && !ksp->dm) return PETSC_SUCCESS;
+  return UpdateFactor(ksp, 1, false, system);
+}
+
+PetscErrorCode KSPSolve_SketchLS(KSP ksp)
+{
+  System system;
+  HasNewRhs(ksp);
+  PetscCall(UpdateFactor(ksp, 1, true, system));
+  return SolveUnderKSP(ksp, SketchLS::Of(ksp).solver, system.A, system.transposed);
+}
+
+// The first failure stands.
+void Merge(const SolveOutcome &part, SolveOutcome &whole)
+{
+  whole = {whole.reason < 0 ? whole.reason : part.reason, std::max(whole.its, part.its), std::max(whole.norm, part.norm)};
+}
+
+// Monitors and a user's convergence test see one vector of each kind.
+PetscErrorCode SolveColumnByColumn(KSP ksp, const System &system, Mat B, Mat X, SolveOutcome &outcome)
+{
   const Finally restore([ksp, b = ksp->vec_rhs, x = ksp->vec_sol] {
     ksp->vec_rhs = b;
     ksp->vec_sol = x;
   });
-  KSPConvergedReason reason = KSP_CONVERGED_ITS;
-  PetscInt its = 0;
   for (PetscInt j = 0; j < ColumnLayout(B)->N; ++j) {
     PetscCall(MatDenseGetColumnVecRead(B, j, &ksp->vec_rhs));
     PetscCall(MatDenseGetColumnVec(X, j, &ksp->vec_sol));
     if (ksp->res_hist_reset) ksp->res_hist_len = 0;
-    const PetscErrorCode code = SolveLeastSquares(ksp, A, ContextOf(ksp).factor);
+    const PetscErrorCode code = SolveUnderKSP(ksp, SketchLS::Of(ksp).solver, system.A, system.transposed);
     PetscCall(MatDenseRestoreColumnVec(X, j, &ksp->vec_sol));
     PetscCall(MatDenseRestoreColumnVecRead(B, j, &ksp->vec_rhs));
     PetscCall(code);
-    if (reason > 0) reason = ksp->reason;
-    its = PetscMax(its, ksp->its);
+    Merge({ksp->reason, ksp->its, ksp->rnorm}, outcome);
     ksp->totalits += ksp->its;
   }
-  ksp->reason = reason;
-  ksp->its = its;
-  PetscCheck(reason > 0 || !ksp->errorifnotconverged, CommOf(ksp), PETSC_ERR_NOT_CONVERGED, "KSPMatSolve has not converged, reason %s",
-             KSPConvergedReasons[reason]);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SolveBlock(KSP ksp, const System &system, Mat B, Mat X, SolveOutcome &outcome)
+{
+  PetscLayout rows = RowLayout(system.A), columns = ColumnLayout(system.A);
+  if (system.transposed) std::swap(rows, columns);
+  PetscCall(CheckSameLayout(CommOf(ksp), RowLayout(B), "rows of the right-hand sides", rows, "rows of the matrix"));
+  PetscCall(CheckSameLayout(CommOf(ksp), RowLayout(X), "rows of the solutions", columns, "columns of the matrix"));
+  StoppingTest test = TolerancesOf(ksp);
+  SolveOutcome block;
+  ReadAccess b;
+  WriteAccess x;
+  PetscCall(b.Open(B));
+  PetscCall(x.Open(X));
+  PetscCall(SketchLS::Of(ksp).solver.Solve({system.A, system.transposed, b, ksp->guess_zero ? ConstView() : x, x}, test, block));
+  Merge(block, outcome);
+  ksp->totalits += block.its;
+  return PETSC_SUCCESS;
+}
+
+// PETSc calls this for each batch of columns. It clears the reason before the first only, so a reason that is set is of this call.
+PetscErrorCode KSPMatSolve_SketchLS(KSP ksp, Mat B, Mat X)
+{
+  const bool first = ksp->reason == KSP_CONVERGED_ITERATING || ksp->reason == KSP_DIVERGED_PC_FAILED;
+  SolveOutcome outcome = first ? SolveOutcome{KSP_CONVERGED_ATOL, 0, 0} : SolveOutcome{ksp->reason, ksp->its, ksp->rnorm};
+  System system;
+  PetscCall(UpdateFactor(ksp, ColumnLayout(B)->N, first, system));
+  // Before it had KSPMatSolveTranspose(), PETSc left the flag as the last solve with a vector had set it.
+  if (PETSC_VERSION_LT(3, 19, 0) && ksp->transpose_solve) system.transposed = !system.transposed;
+  PetscCall((StopsByTolerancesAlone(ksp) ? SolveBlock : SolveColumnByColumn)(ksp, system, B, X, outcome));
+  ksp->reason = outcome.reason;
+  ksp->its = outcome.its;
+  ksp->rnorm = outcome.norm;
+  PetscCheck(outcome.reason > 0 || !ksp->errorifnotconverged, CommOf(ksp), PETSC_ERR_NOT_CONVERGED,
+             "KSPMatSolve has not converged, reason %s", KSPConvergedReasons[outcome.reason]);
   return PETSC_SUCCESS;
 }
 
 // PETSc's default takes the matrix to be square.
-PetscErrorCode BuildResidual(KSP ksp, Vec /*work*/, Vec v, Vec *residual)
+PetscErrorCode KSPBuildResidual_SketchLS(KSP ksp, Vec /*work*/, Vec v, Vec *residual)
 {
   Mat A = nullptr;
   PetscCall(KSPGetOperators(ksp, &A, nullptr));
-  PetscCall(MatMult(A, ksp->vec_sol, v));
+  PetscCall(KSP_MatMult(ksp, A, ksp->vec_sol, v));
   *residual = v;
   return VecAYPX(v, -1, ksp->vec_rhs);
 }
 
-PetscErrorCode SetFromOptions(KSP ksp, OptionItems PetscOptionsObject)
+PetscErrorCode KSPReset_SketchLS(KSP ksp)
 {
-  SketchLS &context = ContextOf(ksp);
-  PetscInt method = context.Method(), size = context.factor.settings.size;
-  PetscReal damping = context.factor.settings.damping;
-  PetscOptionsHeadBegin(PetscOptionsObject, "KSP sketchls options");
-  PetscCall(PetscOptionsEList("-ksp_sketchls_method", "Iterate to full accuracy, or solve the sketched problem only",
-                              "KSPSketchLSSetMethod", methods, 2, methods[method], &method, nullptr));
-  PetscCall(PetscOptionsInt("-ksp_sketchls_sketch_size", "Rows of the sketch", "KSPSketchLSSetSketchSize", size, &size, nullptr));
-  PetscCall(PetscOptionsReal("-ksp_sketchls_damping", "Minimize |A x - b|^2 + damping^2 |x|^2", "KSPSketchLSSetDamping", damping, &damping,
-                             nullptr));
-  PetscCall(KSPSketchLSSetMethod(ksp, KSPSketchLSMethod(method)));
-  PetscCall(KSPSketchLSSetSketchSize(ksp, size));
-  PetscCall(KSPSketchLSSetDamping(ksp, damping));
-  return context.factor.source.SetFromOptions();
-}
-
-PetscErrorCode Describe(KSP ksp, PetscViewer viewer)
-{
-  SketchLS &context = ContextOf(ksp);
-  return ViewAscii(viewer, [&]() -> PetscErrorCode {
-    PetscCall(
-        PetscViewerASCIIPrintf(viewer, "method %s, damping %g\n", methods[context.Method()], double(context.factor.settings.damping)));
-    return context.factor.Describe(viewer);
-  });
-}
-
-PetscErrorCode Reset(KSP ksp)
-{
-  ContextOf(ksp).factor.Reset();
+  SketchLS::Of(ksp).solver.Reset();
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode Destroy(KSP ksp)
+PetscErrorCode KSPDestroy_SketchLS(KSP ksp)
 {
   const std::unique_ptr<SketchLS> context(static_cast<SketchLS *>(std::exchange(ksp->data, nullptr)));
   if (ksp->rtol == 0) ksp->rtol = context->former_rtol;
@@ -140,23 +200,33 @@ PetscErrorCode Destroy(KSP ksp)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode Create(KSP ksp)
+// PETSc's default tolerances would stop far short of a direct solver, or at once on tiny data. It keeps no record of a call that
+// sets a tolerance to its default value, so only the options database can tell that one was asked for.
+PetscErrorCode ClearDefaultTolerances(KSP ksp, SketchLS &context)
+{
+  PetscBool asked = PETSC_FALSE;
+  PetscCall(PetscOptionsHasName(AsObject(ksp)->options, AsObject(ksp)->prefix, "-ksp_rtol", &asked));
+  if (ksp->rtol == PetscReal(1e-5) && !asked) std::swap(ksp->rtol, context.former_rtol);
+  if (ksp->abstol == PetscReal(1e-50) || ksp->abstol == PetscReal(1e-25)) std::swap(ksp->abstol, context.former_abstol);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode KSPCreate_SketchLS(KSP ksp)
 {
   std::unique_ptr<SketchLS> context;
   PetscCall(New<SketchLS>(context, ksp));
+  PetscCall(ClearDefaultTolerances(ksp, *context));
   ksp->data = context.release();
-  // PETSc's default tolerances would stop far short of a direct solver, or at once on tiny data.
-  if (ksp->rtol == PetscReal(1e-5)) ksp->rtol = 0;
-  if (ksp->abstol == PetscReal(1e-50) || ksp->abstol == PetscReal(1e-25)) ksp->abstol = 0;
+  HasNewRhs(ksp);
   ksp->setupnewmatrix = PETSC_TRUE;
-  ksp->ops->setup = SetUp;
-  ksp->ops->solve = Solve;
-  ksp->ops->matsolve = MatSolve;
-  ksp->ops->buildresidual = BuildResidual;
-  ksp->ops->setfromoptions = SetFromOptions;
-  ksp->ops->view = Describe;
-  ksp->ops->reset = Reset;
-  ksp->ops->destroy = Destroy;
+  ksp->ops->setup = KSPSetUp_SketchLS;
+  ksp->ops->solve = KSPSolve_SketchLS;
+  ksp->ops->matsolve = KSPMatSolve_SketchLS;
+  ksp->ops->buildresidual = KSPBuildResidual_SketchLS;
+  ksp->ops->setfromoptions = KSPSetFromOptions_SketchLS;
+  ksp->ops->view = KSPView_SketchLS;
+  ksp->ops->reset = KSPReset_SketchLS;
+  ksp->ops->destroy = KSPDestroy_SketchLS;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_LEFT, 3));
   return KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_LEFT, 1);
 }
@@ -165,81 +235,5 @@ PetscErrorCode Create(KSP ksp)
 
 PetscErrorCode petscsketch::RegisterKSPTypes()
 {
-  return KSPRegister(KSPSKETCHLS, Create);
-}
-
-PetscErrorCode KSPSketchLSSetMethod(KSP ksp, KSPSketchLSMethod method)
-{
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(FindContext(ksp, KSP_CLASSID, context));
-  PetscCall(CheckSameInteger(CommOf(ksp), method, "The method"));
-  PetscCheck(method == KSP_SKETCHLS_PRECONDITION || method == KSP_SKETCHLS_SOLVE, CommOf(ksp), PETSC_ERR_ARG_OUTOFRANGE,
-             "Unknown method %d", int(method));
-  if (context) context->factor.settings.iterate = method == KSP_SKETCHLS_PRECONDITION;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode KSPSketchLSGetMethod(KSP ksp, KSPSketchLSMethod *method)
-{
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(ksp, KSP_CLASSID, method, context));
-  *method = context->Method();
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode KSPSketchLSSetSketchSize(KSP ksp, PetscInt size)
-{
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(FindContext(ksp, KSP_CLASSID, context));
-  if (context) PetscCall(context->factor.SetSize(CommOf(ksp), size));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode KSPSketchLSGetSketchSize(KSP ksp, PetscInt *size)
-{
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(ksp, KSP_CLASSID, size, context));
-  *size = context->factor.CurrentSize();
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode KSPSketchLSSetDamping(KSP ksp, PetscReal damping)
-{
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(FindContext(ksp, KSP_CLASSID, context));
-  PetscCall(CheckSameNonnegative(CommOf(ksp), damping, "The damping"));
-  if (context) context->factor.settings.damping = damping;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode KSPSketchLSGetDamping(KSP ksp, PetscReal *damping)
-{
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(ksp, KSP_CLASSID, damping, context));
-  *damping = context->factor.settings.damping;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode KSPSketchLSGetSketch(KSP ksp, Mat *S)
-{
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(ksp, KSP_CLASSID, S, context));
-  PetscCall(context->factor.source.GetPrototype(S));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode KSPSketchLSGetRank(KSP ksp, PetscInt *rank)
-{
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(ksp, KSP_CLASSID, rank, context));
-  PetscCall(context->factor.GetRank(CommOf(ksp), *rank));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return KSPRegister(KSPSKETCHLS, KSPCreate_SketchLS);
 }

@@ -1,31 +1,36 @@
 // PCSKETCHQR applies N N^H, close to the inverse of A^H A, which is how KSPLSQR takes a preconditioner.
 //
-// PETSc's solvers need help in two cases, and get it as they do from PCEISENSTAT, by a change of matrices for the time of a solve.
-// PCApply() checks its vectors against Pmat, so a rectangular one is replaced. KSPCGLS never calls its PC, so it is given A N.
-#include "lstsq/factor.hpp"
-#include "lstsq/normal.hpp"
+// KSPCGLS never calls its PC, and KSPLSQR can lose its way when A is singular to rounding. So for the time of one solve the PC puts a
+// function of its own in the place of theirs. That function first puts theirs back, so an error leaves nothing changed.
+#include "ksp/stopping.hpp"
+#include "lstsq/vectors.hpp"
+#include "pc/impls/sketchqr/normal_matrix.hpp"
 #include "pc/types.hpp"
 #include "sys/context.hpp"
 
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
-#include <petscsketchksp.h>
+
+#include <algorithm>
 
 using namespace petscsketch;
 
 namespace {
 
+using SolveFunction = PetscErrorCode (*)(KSP);
+constexpr const char *own_solve = "PCSketchQRReplacedSolve_C";
+
 struct SketchQR {
   static constexpr const char *type = PCSKETCHQR;
 
-  explicit SketchQR(PC pc) : factor(AsObject(pc), "pc_sketch_") {}
+  explicit SketchQR(PC pc) : solver(AsObject(pc), "pc_sketch_") { solver.settings.plan = KSP_SKETCHLS_PLAN_SKETCH; }
 
-  SketchedFactor factor;
-  // During a solve, the user's matrices that were replaced.
-  MatHandle amat;
-  MatHandle pmat;
-  // What took the place of either.
-  PetscObjectId stand_in = 0;
-  VecHandle work;
+  LeastSquaresSolver solver;
+  // Amat as it was when it was last examined.
+  Stamp stamp;
+  NormalForm form;
+  // Whether KSPLSQR is running.
+  bool solving = false;
 };
 
 SketchQR &ContextOf(PC pc)
@@ -33,146 +38,142 @@ SketchQR &ContextOf(PC pc)
   return *static_cast<SketchQR *>(pc->data);
 }
 
-// Amat, or the A of a solve with the normal matrix A^H A.
-PetscErrorCode GetTallMatrix(PC pc, Mat &A)
-{
-  PetscBool hermitian = PETSC_FALSE, transposed = PETSC_FALSE;
-  A = pc->mat;
-  PetscCall(PetscObjectTypeCompare(AsObject(A), MATNORMALHERMITIAN, &hermitian));
-  PetscCall(PetscObjectTypeCompare(AsObject(A), MATNORMAL, &transposed));
-  PetscCheck(!transposed || !PetscDefined(USE_COMPLEX), CommOf(pc), PETSC_ERR_SUP, "With complex scalars, use MatCreateNormalHermitian()");
-  if (hermitian) PetscCall(MatNormalHermitianGetMat(pc->mat, &A));
-  if (transposed) PetscCall(MatNormalGetMat(pc->mat, &A));
-  return PETSC_SUCCESS;
-}
-
-// PETSc watches only Pmat for changes, so each solve starts with this too.
-PetscErrorCode SetUp(PC pc)
+// PETSc watches only Pmat for changes, and misses some of those, so each solve starts with this too.
+PetscErrorCode UpdateFactor(PC pc, bool verify)
 {
   SketchQR &context = ContextOf(pc);
-  Mat A = nullptr;
-  if (context.amat || context.pmat || (pc->reusepreconditioner && context.factor.ready())) return PETSC_SUCCESS;
-  PetscCall(GetTallMatrix(pc, A));
-  PetscCall(context.factor.Update(A));
-  PetscCheck(context.factor.ready(), CommOf(pc), PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
+  LeastSquaresSolver &solver = context.solver;
+  if (context.solving || (pc->reusepreconditioner && solver.factor().ready())) return PETSC_SUCCESS;
+  if (verify || context.stamp != StampOf(AsObject(pc->mat))) PetscCall(FindNormalForm(pc->mat, context.form));
+  context.stamp = StampOf(AsObject(pc->mat));
+  Mat A = context.form.A ? context.form.A : pc->mat;
+  const Index m = RowLayout(A)->N, n = ColumnLayout(A)->N;
+  PetscCheck(m >= n, CommOf(pc), PETSC_ERR_ARG_SIZ,
+             "The matrix is wide, %td x %td, and sketchqr needs at least as many rows as columns; use -ksp_type sketchls", m, n);
+  solver.settings.damping = context.form.damping;
+  solver.settings.use = context.form.A ? RangeFactor::Use::NormalMatrix : RangeFactor::Use::Precondition;
+  PetscCall(solver.Update(A, 1, verify));
+  PetscCheck(solver.factor().ready(), CommOf(pc), PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
+  // A singular preconditioner is right only if its null space is that of the system.
+  PetscCheck(context.form.exact || !solver.factor().Deficient(), CommOf(pc), PETSC_ERR_SUP,
+             "The normal matrix is not a multiple of A^H A plus a positive shift, and A has rank %td of %td; scale A itself",
+             solver.factor().rank(), n);
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode Apply(PC pc, Vec x, Vec y)
+PetscErrorCode PCSetUp_SketchQR(PC pc)
 {
-  Matrix whole;
-  PetscCall(SetUp(pc));
+  return UpdateFactor(pc, false);
+}
+
+PetscErrorCode PCApply_SketchQR(PC pc, Vec x, Vec y)
+{
+  const SketchQR &context = ContextOf(pc);
+  Matrix whole, half;
+  PetscCall(UpdateFactor(pc, false));
   PetscCall(GatherVector(x, whole));
-  PetscCall(ContextOf(pc).factor.ApplyBoth(whole));
+  PetscCall(context.solver.factor().ApplyAdjoint(whole, half));
+  PetscCall(context.solver.factor().Apply(half, whole));
+  Scale(whole, 1 / context.form.scale);
   return StoreLocalPart(whole, y);
 }
 
-// to = N from, N^H from or N^+ from. The vectors of the preconditioned problem are padded with zeros beyond the rank.
-PetscErrorCode ChangeVariables(const SketchedFactor &factor, PetscErrorCode (SketchedFactor::*map)(ConstView, Matrix &) const, Vec from,
-                               Vec to)
+// PCApply() checks its vectors against Pmat, so a square shell stands in for a rectangular one meanwhile.
+PetscErrorCode RunLSQR(KSP ksp)
 {
-  Matrix whole, image;
-  PetscCall(GatherVector(from, whole));
-  PetscCall((factor.*map)(map == &SketchedFactor::Apply ? whole.Rows(0, factor.rank()) : View(whole), image));
-  Fill(whole, 0);
-  Copy(image, whole.Rows(0, image.rows));
-  return StoreLocalPart(whole, to);
+  PC pc = ksp->pc;
+  PetscLayout columns = ColumnLayout(pc->mat);
+  MatHandle other;
+  if (RowLayout(pc->pmat)->N == ColumnLayout(pc->pmat)->N) PetscCall(other.Share(pc->pmat));
+  else PetscCall(MatCreateShell(CommOf(pc), columns->n, columns->n, columns->N, columns->N, nullptr, other.out()));
+  const auto exchange = [&] {
+    std::swap(pc->pmat, *other.inout());
+    ContextOf(pc).solving = !ContextOf(pc).solving;
+  };
+  exchange();
+  const Finally restore(exchange);
+  return ksp->ops->solve(ksp);
 }
 
-PetscErrorCode MultPreconditioned(Mat product, Vec y, Vec image)
+// LSQR judges by recurrences, which drift from the truth by eps times the condition of A. So the true residual is taken, and x is
+// refined if it misses the tolerance.
+PetscErrorCode ConfirmLSQR(KSP ksp)
+{
+  const bool by_tolerances = ksp->converged == KSPLSQRConvergedDefault || ksp->converged == KSPConvergedDefault;
+  const bool claimed = ksp->reason > 0 && ksp->reason != KSP_CONVERGED_ITS;
+  if (!by_tolerances || !(claimed || ksp->reason == KSP_DIVERGED_BREAKDOWN)) return PETSC_SUCCESS;
+  StoppingTest test = TolerancesOf(ksp);
+  // LSQR's own test allows the tolerance times its estimate of |A N|, and the sketch distorts the norm.
+  test.rtol = std::min(8 * test.rtol, std::max(test.rtol, PetscReal(0.1)));
+  test.dtol = PETSC_MAX_REAL;
+  test.max_it = std::max<PetscInt>(ksp->max_it - ksp->its, 0);
+  SolveOutcome outcome;
+  ReadAccess b;
+  WriteAccess x;
+  PetscCall(b.Open(ksp->vec_rhs));
+  PetscCall(x.Open(ksp->vec_sol));
+  PetscCall(ContextOf(ksp->pc).solver.Solve({ksp->pc->mat, false, b, x, x}, test, outcome));
+  if (claimed && outcome.reason > 0 && outcome.its == 0) return PETSC_SUCCESS;
+  ksp->its += outcome.its;
+  ksp->reason = outcome.reason > 0 ? converged_to_rounding : outcome.reason;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode KSPSolve_WithSketchQR(KSP ksp)
 {
   SketchQR *context = nullptr;
-  PetscCall(MatShellGetContext(product, &context));
-  PetscCall(ChangeVariables(context->factor, &SketchedFactor::Apply, y, context->work));
-  return MatMult(context->amat, context->work, image);
-}
-
-// (A N)^T r, which PETSc conjugates for the adjoint.
-PetscErrorCode MultPreconditionedTranspose(Mat product, Vec r, Vec y)
-{
-  SketchQR *context = nullptr;
-  PetscCall(MatShellGetContext(product, &context));
-  PetscCall(MatMultTranspose(context->amat, r, context->work));
-  PetscCall(VecConjugate(context->work));
-  PetscCall(ChangeVariables(context->factor, &SketchedFactor::ApplyAdjoint, context->work, y));
-  return VecConjugate(y);
-}
-
-PetscErrorCode CreateShell(PetscLayout rows, PetscLayout columns, SketchQR &context, MatHandle &shell)
-{
-  PetscCall(MatCreateShell(rows->comm, rows->n, columns->n, rows->N, columns->N, &context, shell.out()));
-  return PetscObjectGetId(AsObject(shell.get()), &context.stand_in);
-}
-
-// After a solve that ended in an error, the user may have set new matrices in the place of the shell.
-void Restore(PC pc)
-{
-  SketchQR &context = ContextOf(pc);
-  const auto stands_in = [&](Mat A) { return A && AsObject(A)->id == context.stand_in; };
-  if (context.amat && stands_in(pc->mat)) std::swap(pc->mat, *context.amat.inout());
-  if (context.pmat && stands_in(pc->pmat)) std::swap(pc->pmat, *context.pmat.inout());
-  context.amat.reset();
-  context.pmat.reset();
-}
-
-PetscErrorCode PreSolve(PC pc, KSP ksp, Vec /*b*/, Vec x)
-{
-  SketchQR &context = ContextOf(pc);
-  MatHandle shell;
-  PetscBool cgls = PETSC_FALSE, guess = PETSC_FALSE;
-  // A solve that ended in an error has left its matrices behind.
-  Restore(pc);
-  PetscCall(SetUp(pc));
+  PetscBool cgls = PETSC_FALSE;
+  SolveFunction own = nullptr;
+  PetscCall(PetscObjectQueryFunction(AsObject(ksp), own_solve, &own));
+  PetscCall(PetscObjectComposeFunction(AsObject(ksp), own_solve, nullptr));
+  ksp->ops->solve = own;
+  PetscCall(FindContext(ksp->pc, PC_CLASSID, context));
+  if (!context) return own(ksp);
   PetscCall(PetscObjectTypeCompare(AsObject(ksp), KSPCGLS, &cgls));
-  PetscCall(KSPGetInitialGuessNonzero(ksp, &guess));
-  if (cgls && RowLayout(pc->mat)->N == context.factor.rows()) {
-    PetscCall(CreateShell(RowLayout(pc->mat), ColumnLayout(pc->mat), context, shell));
-    PetscCall(SetShellOperation(shell, MATOP_MULT, MultPreconditioned));
-    PetscCall(SetShellOperation(shell, MATOP_MULT_TRANSPOSE, MultPreconditionedTranspose));
-    PetscCall(MatCreateVecs(pc->mat, context.work.out(), nullptr));
-    if (guess) PetscCall(ChangeVariables(context.factor, &SketchedFactor::ApplyInverse, x, x));
-    *context.amat.out() = std::exchange(pc->mat, shell.release());
-  } else if (RowLayout(pc->pmat)->N != ColumnLayout(pc->pmat)->N) {
-    PetscCall(CreateShell(ColumnLayout(pc->mat), ColumnLayout(pc->mat), context, shell));
-    *context.pmat.out() = std::exchange(pc->pmat, shell.release());
-  }
+  // A factor that the user keeps for another matrix may precondition LSQR, but cannot judge an error.
+  if (cgls && ksp->pc->reusepreconditioner) PetscCall(context->solver.Update(ksp->pc->mat, 1, true));
+  // The refinement is CGLS with this preconditioner, restarted from true residuals.
+  if (cgls) return SolveUnderKSP(ksp, context->solver, ksp->pc->mat, ksp->transpose_solve);
+  PetscCall(RunLSQR(ksp));
+  return ksp->pc->reusepreconditioner || ksp->transpose_solve ? PetscErrorCode(PETSC_SUCCESS) : ConfirmLSQR(ksp);
+}
+
+PetscErrorCode PCPreSolve_SketchQR(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/)
+{
+  PetscBool least_squares = PETSC_FALSE;
+  // PETSc counts solves that ended in an error as still running, and would refuse the third.
+  pc->presolvedone = 1;
+  PetscCall(UpdateFactor(pc, true));
+  PetscCall(PetscObjectTypeCompareAny(AsObject(ksp), &least_squares, KSPLSQR, KSPCGLS, ""));
+  if (!least_squares || ContextOf(pc).form.A || ksp->ops->solve == KSPSolve_WithSketchQR) return PETSC_SUCCESS;
+  PetscCall(PetscObjectComposeFunction(AsObject(ksp), own_solve, ksp->ops->solve));
+  ksp->ops->solve = KSPSolve_WithSketchQR;
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode PostSolve(PC pc, KSP /*ksp*/, Vec /*b*/, Vec x)
+PetscErrorCode PCSetFromOptions_SketchQR(PC pc, OptionItems PetscOptionsObject)
 {
-  SketchQR &context = ContextOf(pc);
-  if (context.amat) PetscCall(ChangeVariables(context.factor, &SketchedFactor::Apply, x, x));
-  Restore(pc);
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode SetFromOptions(PC pc, OptionItems PetscOptionsObject)
-{
-  SketchedFactor &factor = ContextOf(pc).factor;
-  PetscInt size = factor.settings.size;
+  LeastSquaresSolver &solver = ContextOf(pc).solver;
+  PetscInt size = solver.settings.size;
   PetscOptionsHeadBegin(PetscOptionsObject, "PC sketchqr options");
   PetscCall(PetscOptionsInt("-pc_sketchqr_sketch_size", "Rows of the sketch", "PCSketchQRSetSketchSize", size, &size, nullptr));
   PetscCall(PCSketchQRSetSketchSize(pc, size));
-  return factor.source.SetFromOptions();
+  return solver.source.SetFromOptions();
 }
 
-PetscErrorCode Describe(PC pc, PetscViewer viewer)
+PetscErrorCode PCView_SketchQR(PC pc, PetscViewer viewer)
 {
-  return ViewAscii(viewer, [&] { return ContextOf(pc).factor.Describe(viewer); });
+  return ViewAscii(viewer, [&] { return ContextOf(pc).solver.Describe(viewer); });
 }
 
-PetscErrorCode Reset(PC pc)
+PetscErrorCode PCReset_SketchQR(PC pc)
 {
-  Restore(pc);
-  ContextOf(pc).factor.Reset();
-  ContextOf(pc).work.reset();
+  ContextOf(pc).solver.Reset();
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode Destroy(PC pc)
+PetscErrorCode PCDestroy_SketchQR(PC pc)
 {
-  Restore(pc);
   delete static_cast<SketchQR *>(std::exchange(pc->data, nullptr));
   return PETSC_SUCCESS;
 }
@@ -184,14 +185,13 @@ PetscErrorCode petscsketch::CreateSketchQR(PC pc)
   std::unique_ptr<SketchQR> context;
   PetscCall(New<SketchQR>(context, pc));
   pc->data = context.release();
-  pc->ops->setup = SetUp;
-  pc->ops->apply = Apply;
-  pc->ops->presolve = PreSolve;
-  pc->ops->postsolve = PostSolve;
-  pc->ops->setfromoptions = SetFromOptions;
-  pc->ops->view = Describe;
-  pc->ops->reset = Reset;
-  pc->ops->destroy = Destroy;
+  pc->ops->setup = PCSetUp_SketchQR;
+  pc->ops->apply = PCApply_SketchQR;
+  pc->ops->presolve = PCPreSolve_SketchQR;
+  pc->ops->setfromoptions = PCSetFromOptions_SketchQR;
+  pc->ops->view = PCView_SketchQR;
+  pc->ops->reset = PCReset_SketchQR;
+  pc->ops->destroy = PCDestroy_SketchQR;
   return PETSC_SUCCESS;
 }
 
@@ -200,7 +200,7 @@ PetscErrorCode PCSketchQRSetSketchSize(PC pc, PetscInt size)
   SketchQR *context = nullptr;
   PetscFunctionBegin;
   PetscCall(FindContext(pc, PC_CLASSID, context));
-  if (context) PetscCall(context->factor.SetSize(CommOf(pc), size));
+  if (context) PetscCall(context->solver.SetSize(CommOf(pc), size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -209,7 +209,7 @@ PetscErrorCode PCSketchQRGetSketchSize(PC pc, PetscInt *size)
   SketchQR *context = nullptr;
   PetscFunctionBegin;
   PetscCall(GetContext(pc, PC_CLASSID, size, context));
-  *size = context->factor.CurrentSize();
+  *size = context->solver.CurrentSize();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,7 +218,7 @@ PetscErrorCode PCSketchQRGetSketch(PC pc, Mat *S)
   SketchQR *context = nullptr;
   PetscFunctionBegin;
   PetscCall(GetContext(pc, PC_CLASSID, S, context));
-  PetscCall(context->factor.source.GetPrototype(S));
+  PetscCall(context->solver.source.GetPrototype(S));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,6 +227,6 @@ PetscErrorCode PCSketchQRGetRank(PC pc, PetscInt *rank)
   SketchQR *context = nullptr;
   PetscFunctionBegin;
   PetscCall(GetContext(pc, PC_CLASSID, rank, context));
-  PetscCall(context->factor.GetRank(CommOf(pc), *rank));
+  PetscCall(context->solver.GetRank(CommOf(pc), *rank));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,102 @@
+#include "ksp/stopping.hpp"
+
+#include "sys/checks.hpp"
+
+#include <petsc/private/kspimpl.h>
+
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+class KSPStoppingTest : public StoppingTest {
+public:
+  explicit KSPStoppingTest(KSP ksp) : StoppingTest(TolerancesOf(ksp)), ksp_(ksp) {}
+
+  bool WatchesIterates() const override { return true; }
+
+  PetscErrorCode Judge(const Status &status, KSPConvergedReason &reason) override
+  {
+    ksp_->its = status.its;
+    ksp_->rnorm = status.norm;
+    if (!std::isfinite(status.norm)) return PETSC_SUCCESS;
+    // PETSc's test would take the norm of b by its square, and everything is below an infinite tolerance.
+    if (!std::isfinite(2 * status.rhs_norm * status.rhs_norm)) ksp_->guess_zero = PETSC_TRUE;
+    PetscCall(Store(status.x));
+    PetscCall(ksp_->converged(ksp_, status.its, status.norm, &reason, ksp_->cnvP));
+    ksp_->reason = reason;
+    return PETSC_SUCCESS;
+  }
+
+  PetscErrorCode Monitor() override
+  {
+    PetscCall(KSPLogResidualHistory(ksp_, ksp_->rnorm));
+    return KSPMonitor(ksp_, ksp_->its, ksp_->rnorm);
+  }
+
+  PetscErrorCode Store(ConstView x) const
+  {
+    WriteAccess solution;
+    PetscCall(solution.Open(ksp_->vec_sol));
+    Copy(x, solution);
+    return PETSC_SUCCESS;
+  }
+
+private:
+  KSP ksp_;
+};
+
+PetscErrorCode CheckVector(Vec v, const char *name, Mat A, PetscLayout layout, const char *side)
+{
+  PetscLayout own = nullptr;
+  PetscCall(CheckObject(v, VEC_CLASSID, "A vector of the solve"));
+  PetscCall(CheckSameComm(AsObject(v), "a vector of the solve", AsObject(A), "the matrix"));
+  PetscCall(VecGetLayout(v, &own));
+  return CheckSameLayout(CommOf(A), own, name, layout, side);
+}
+
+} // namespace
+
+StoppingTest TolerancesOf(KSP ksp)
+{
+  StoppingTest test;
+  test.max_it = ksp->max_it;
+  test.checks_sketched_solution = ksp->normtype != KSP_NORM_NONE;
+  if (ksp->normtype == KSP_NORM_NONE) return test;
+  test.rtol = ksp->rtol;
+  test.atol = ksp->abstol;
+  test.dtol = ksp->divtol;
+  return test;
+}
+
+bool StopsByTolerancesAlone(KSP ksp)
+{
+  if (ksp->numbermonitors > 0 || ksp->res_hist || ksp->chknorm >= 0 || ksp->converged != KSPConvergedDefault) return false;
+  const auto *variant = static_cast<const KSPConvergedDefaultCtx *>(ksp->cnvP);
+  return !variant->initialrtol && !variant->mininitialrtol && !variant->convmaxits;
+}
+
+PetscErrorCode SolveUnderKSP(KSP ksp, LeastSquaresSolver &solver, Mat A, bool transposed)
+{
+  PetscLayout equations = transposed ? ColumnLayout(A) : RowLayout(A), unknowns = transposed ? RowLayout(A) : ColumnLayout(A);
+  PetscCall(CheckVector(ksp->vec_rhs, "entries of the right-hand side", A, equations, "rows of the matrix"));
+  PetscCall(CheckVector(ksp->vec_sol, "entries of the solution", A, unknowns, "columns of the matrix"));
+  const Finally restore([ksp, guess_zero = ksp->guess_zero] { ksp->guess_zero = guess_zero; });
+  KSPStoppingTest test(ksp);
+  SolveOutcome outcome;
+  ReadAccess b, guess;
+  Matrix x;
+  PetscCall(guess.Open(ksp->vec_sol));
+  PetscCall(x.Assign(guess));
+  guess.Close();
+  PetscCall(b.Open(ksp->vec_rhs));
+  ksp->its = 0;
+  ksp->reason = KSP_CONVERGED_ITERATING;
+  PetscCall(solver.Solve({A, transposed, b, ksp->guess_zero ? ConstView() : x, x}, test, outcome));
+  ksp->reason = outcome.reason;
+  ksp->its = outcome.its;
+  ksp->rnorm = outcome.norm;
+  return test.Store(x);
+}
+
+} // namespace petscsketch

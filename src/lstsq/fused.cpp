@@ -1,0 +1,111 @@
+// Each block of rows comes from memory for T x, and from the cache for T^H r.
+#include "lstsq/fused.hpp"
+
+#include "dense/blas.hpp"
+#include "kernels/dots.hpp"
+
+#include <algorithm>
+
+namespace petscsketch {
+namespace {
+
+// Up to this many columns, products with single vectors beat those with a block.
+constexpr Index few_columns = 3;
+
+template <typename T>
+PetscErrorCode AllocateSums(Index count, Array<CompensatedSum<T>> &sums)
+{
+  PetscCall(sums.Allocate(count));
+  std::fill(sums.begin(), sums.end(), CompensatedSum<T>());
+  return PETSC_SUCCESS;
+}
+
+// The kernel is real: in complex numbers, the real part of a^H r is the real inner product of a and r, and the imaginary part that
+// of a and -i r.
+PetscErrorCode PassByVectors(ConstView a, const NormalPass &pass)
+{
+  const Index n = a.cols, k = pass.x.cols, step = std::clamp<Index>((Index(1) << 21) / Index(sizeof(PetscScalar)) / n / 64 * 64, 256, 2048);
+  Matrix r;
+  Array<CompensatedSum<Real>> sums;
+  PetscCall(AllocateSums(parts * n * k, sums));
+  for (Index i = 0; i < a.rows; i += step) {
+    const ConstView rows = a.Rows(i, std::min(step, a.rows - i));
+    PetscCall(r.AllocateZero(rows.rows, k));
+#if defined(PETSC_USE_COMPLEX)
+    PetscCall(Multiply(rows, pass.x, r));
+#else
+    for (Index j = 0; j < k; ++j) AddCombination(rows, pass.x.Column(j), r.Column(j));
+#endif
+    FinishResidual(pass, i, r);
+    for (Index part = 0; part < parts; ++part) {
+#if defined(PETSC_USE_COMPLEX)
+      if (part) Scale(r, -PETSC_i);
+#endif
+      for (Index j = 0; j < k; ++j) AddDots(AsReal(rows), AsReal(r).Column(j), &sums[(j * parts + part) * n]);
+    }
+  }
+  for (Index j = 0; j < k; ++j)
+    for (Index t = 0; t < parts * n; ++t) AsReal(pass.gradient)(t % n * parts + t / n, j) = sums[j * parts * n + t].Value();
+  return PetscLogFlops((PetscDefined(USE_COMPLEX) ? 2 : 4) * double(a.rows) * double(n) * double(k));
+}
+
+// The sums within a block are plain, so the blocks are short.
+PetscErrorCode PassByBlocks(ConstView stored, bool adjoint, const NormalPass &pass)
+{
+  const Index m = adjoint ? stored.cols : stored.rows, n = pass.x.rows, k = pass.x.cols;
+  const Index step = k > 1 ? 384 : std::clamp<Index>((Index(1) << 18) / Index(sizeof(PetscScalar)) / n / 16 * 16, 16, 384);
+  Matrix r, term;
+  Array<CompensatedSum<PetscScalar>> sums;
+  PetscCall(AllocateSums(n * k, sums));
+  PetscCall(term.Allocate(n, k));
+  for (Index i = 0; i < m; i += step) {
+    PetscCall(r.Allocate(std::min(step, m - i), k));
+    const ConstView block = adjoint ? stored.Columns(i, r.rows) : stored.Rows(i, r.rows);
+    PetscCall(Gemm(1, adjoint ? Op::Adjoint : Op::None, block, Op::None, pass.x, 0, r));
+    FinishResidual(pass, i, r);
+    PetscCall(Gemm(1, adjoint ? Op::None : Op::Adjoint, block, Op::None, r, 0, term));
+    for (Index t = 0; t < n * k; ++t) sums[t].Add(term.data[t]);
+  }
+  for (Index t = 0; t < n * k; ++t) pass.gradient(t % n, t / n) = sums[t].Value();
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+void FinishResidual(const NormalPass &pass, Index first, View r)
+{
+  for (Index j = 0; j < r.cols; ++j) {
+    PetscScalar *column = r.Column(j);
+    if (pass.b.cols)
+      for (Index i = 0; i < r.rows; ++i) column[i] = pass.b(first + i, j) - column[i];
+    else
+      for (Index i = 0; i < r.rows; ++i) column[i] = -column[i];
+    pass.squares(0, j) += PetscSqr(FrobeniusNorm(r.Columns(j, 1)));
+  }
+  if (pass.residual.cols) Copy(r, pass.residual.Rows(first, r.rows));
+}
+
+PetscErrorCode DensePass(ConstView stored, bool adjoint, const NormalPass &pass)
+{
+  return !adjoint && pass.x.cols <= few_columns ? PassByVectors(stored, pass) : PassByBlocks(stored, adjoint, pass);
+}
+
+PetscErrorCode SparseGradient(Mat A, ConstView r, View gradient)
+{
+  const Index k = r.cols;
+  Array<CompensatedSum<PetscScalar>> sums;
+  PetscCall(AllocateSums(gradient.rows * k, sums));
+  for (PetscInt i = 0, first = RowLayout(A)->rstart; i < r.rows; ++i) {
+    PetscInt count = 0;
+    const PetscInt *columns = nullptr;
+    const PetscScalar *values = nullptr;
+    PetscCall(MatGetRow(A, first + i, &count, &columns, &values));
+    for (Index j = 0; j < k; ++j)
+      for (PetscInt t = 0; t < count; ++t) sums[columns[t] * k + j].Add(PetscConj(values[t]) * r(i, j));
+    PetscCall(MatRestoreRow(A, first + i, &count, &columns, &values));
+  }
+  for (Index t = 0; t < sums.size(); ++t) gradient(t / k, t % k) = sums[t].Value();
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

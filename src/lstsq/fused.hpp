@@ -1,0 +1,29 @@
+// One rank's terms of the residual r = b - T x and of the gradient T^H r, from one read of the entries of T.
+//
+// The rounding errors of T^H r reach the solution times the square of the condition. With plain sums they leave it ten times less
+// accurate than Householder QR does, so the sums are compensated wherever the entries can be read.
+#pragma once
+
+#include "dense/access.hpp"
+
+namespace petscsketch {
+
+// What a pass over T takes and gives, for k columns. The outputs start as zeros.
+struct NormalPass {
+  ConstView b; // this rank's rows; a view without columns stands for zero
+  ConstView x;
+  View gradient;
+  View squares;  // 1 x k, the squared norms of r
+  View residual; // r itself, unless this view has no columns
+};
+
+// r = b - r, on the rows from first on, with its share of the squares and of the residual.
+void FinishResidual(const NormalPass &pass, Index first, View r);
+
+// T is stored, or with adjoint its adjoint is.
+PetscErrorCode DensePass(ConstView stored, bool adjoint, const NormalPass &pass);
+
+// gradient = this rank's term of A^H r, for an AIJ matrix.
+PetscErrorCode SparseGradient(Mat A, ConstView r, View gradient);
+
+} // namespace petscsketch

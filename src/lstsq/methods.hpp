@@ -1,0 +1,28 @@
+// The ways from a factor to the solutions. Each works on the active columns, after iteration 0 has been
+// reported. It leaves a column active if this factor is not good enough for it. All are collective.
+#pragma once
+
+#include "lstsq/factor.hpp"
+#include "lstsq/progress.hpp"
+
+namespace petscsketch {
+
+// For tall problems. Takes the guess, and reports iteration 0.
+PetscErrorCode StartFromGuess(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
+
+// min |T x - b| by iterative refinement, and its rough solution by sketch-and-solve.
+PetscErrorCode RefineTall(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
+PetscErrorCode SketchAndSolve(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
+
+// The x of least norm with T^H x = b, by conjugate gradients. b has no part in the null space of T.
+PetscErrorCode RefineLeastNorm(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
+// The same from a solution of T^H x + damping slack = b, which is checked first.
+PetscErrorCode PolishLeastNorm(TallForm &T, const RangeFactor &factor, ConstView x, ConstView slack, BlockProgress &progress);
+
+// Either problem directly, by a QR factorization whose Q is never stored.
+PetscErrorCode SolveByQR(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
+
+// |D x| for column j of a short block, with D the norms of the columns of T.
+PetscReal WeightedNorm(const RangeFactor &factor, ConstView x, Index j);
+
+} // namespace petscsketch

@@ -1,0 +1,36 @@
+// The choice among the plans of least squares, from estimated costs.
+#pragma once
+
+#include "lstsq/factor.hpp"
+
+#include <petscsketchksp.h>
+
+namespace petscsketch {
+
+struct LeastSquaresSettings {
+  KSPSketchLSPlan plan = KSP_SKETCHLS_PLAN_AUTO;
+  PetscInt size = PETSC_DECIDE;
+  PetscReal damping = 0;
+  RangeFactor::Use use = RangeFactor::Use::Precondition;
+  // Whether the user has configured the sketch, which must then be used.
+  bool sketch_chosen = false;
+
+  bool WantsSketch() const { return sketch_chosen || size != PETSC_DECIDE || use != RangeFactor::Use::Precondition; }
+  bool operator==(const LeastSquaresSettings &other) const
+  {
+    return plan == other.plan && size == other.size && damping == other.damping && use == other.use && sketch_chosen == other.sketch_chosen;
+  }
+};
+
+struct LeastSquaresPlan {
+  KSPSketchLSPlan name = KSP_SKETCHLS_PLAN_SKETCH;
+  // Whether to try the Gram matrix for the factor, and the size of the sketch that serves otherwise.
+  bool gram = false;
+  Index size = 0;
+};
+
+// The plan for so many right-hand sides. The cost of a factor that is ready has been paid, so it is kept. Collective.
+PetscErrorCode ChooseLeastSquaresPlan(const TallForm &T, const LeastSquaresSettings &settings, const RangeFactor &factor, Index count,
+                                      bool least_norm, LeastSquaresPlan &plan);
+
+} // namespace petscsketch

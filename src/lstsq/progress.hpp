@@ -1,0 +1,105 @@
+// The state of a solve with a block of right-hand sides, which all plans share. The columns go through the passes together, and each
+// stops by itself.
+#pragma once
+
+#include "lstsq/tall_form.hpp"
+
+#include <petscksp.h>
+
+namespace petscsketch {
+
+// When to stop. Norms are |A (x - solution)|, the part of the residual that can still be removed. This base class has PETSc's default
+// test, for each column.
+class StoppingTest {
+public:
+  struct Status {
+    PetscInt its;
+    PetscReal norm;
+    PetscReal rhs_norm;
+    // This rank's rows of the iterate, if WatchesIterates().
+    ConstView x;
+  };
+
+  virtual ~StoppingTest() = default;
+  virtual bool WatchesIterates() const { return false; }
+  // A norm that is not finite needs no verdict.
+  virtual PetscErrorCode Judge(const Status &status, KSPConvergedReason &reason);
+  // The status that was judged last is the last of its iteration.
+  virtual PetscErrorCode Monitor() { return PETSC_SUCCESS; }
+
+  PetscReal rtol = 0;
+  PetscReal atol = 0;
+  PetscReal dtol = PETSC_MAX_REAL;
+  PetscInt max_it = 10000;
+  // Whether sketch-and-solve spends a pass on checking its result.
+  bool checks_sketched_solution = true;
+};
+
+// How a solve ended. The reason is that of the first column that failed, if any did, and the norm is the largest.
+struct SolveOutcome {
+  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  PetscInt its = 0;
+  PetscReal norm = 0;
+};
+
+// The work is on each column of b divided by a power of two near its norm, so that no product with a residual leaves the range.
+class BlockProgress {
+public:
+  // Tall problems have a long b and a short x, and least-norm problems the reverse. With conjugate, the work is on conj(b) and conj(x).
+  BlockProgress(StoppingTest &test, bool least_norm, bool conjugate) : test_(test), least_norm_(least_norm), conjugate_(conjugate) {}
+
+  // Given this rank's rows of b, and of the guess unless that has no columns. Columns that are not finite stop at once.
+  PetscErrorCode Begin(const TallForm &T, ConstView rhs, ConstView guess);
+  // This rank's rows of the solution are those of x times these, which the caller keeps.
+  void ScaleSolution(const Array<PetscReal> &factors) { factors_ = &factors; }
+  // Gives this rank's rows of the solution.
+  PetscErrorCode Finish(View solution, SolveOutcome &outcome);
+
+  Index count() const { return columns_.size(); }
+  bool least_norm() const { return least_norm_; }
+  bool guessed() const { return guessed_; }
+  const StoppingTest &test() const { return test_; }
+  PetscReal RhsNorm(Index j) const { return columns_[j].rhs_norm; }
+  KSPConvergedReason &reason(Index j) { return columns_[j].reason; }
+  bool Active(Index j) const { return columns_[j].reason == KSP_CONVERGED_ITERATING; }
+  bool Done() const;
+  bool OutOfIterations() const { return its >= test_.max_it; }
+
+  // Asks the test about column j with this error. Report() also shows it to the monitors.
+  PetscErrorCode Judge(Index j, PetscReal error);
+  PetscErrorCode Monitor() { return test_.Monitor(); }
+  PetscErrorCode Report(Index j, PetscReal error);
+  // Iteration 0, with the errors of the guess or, without any, the norms of b.
+  PetscErrorCode ReportStart(const PetscReal *errors = nullptr);
+  // Gives the active columns this reason.
+  void Stop(KSPConvergedReason reason);
+  void StopIfOutOfIterations();
+
+  Matrix b;
+  Matrix x;
+  PetscInt its = 0;
+
+private:
+  struct Column {
+    PetscReal scale = 1;
+    PetscReal rhs_norm = 0;
+    PetscReal error = 0;
+    KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  };
+
+  void Export(Index j, View column) const;
+
+  StoppingTest &test_;
+  bool least_norm_;
+  bool conjugate_;
+  bool guessed_ = false;
+  PetscLayout solution_layout_ = nullptr;
+  const Array<PetscReal> *factors_ = nullptr;
+  Array<Column> columns_;
+  Matrix exported_;
+};
+
+// The reason for a solution that is as accurate as rounding allows.
+constexpr auto converged_to_rounding = KSPConvergedReason(converged_normal_equations);
+
+} // namespace petscsketch

@@ -1,0 +1,69 @@
+// Least squares of any shape: keeps the factor of a matrix up to date, and runs a plan with it.
+#pragma once
+
+#include "lstsq/plan.hpp"
+#include "lstsq/progress.hpp"
+
+namespace petscsketch {
+
+// min |A x - b|^2 + damping^2 |x|^2 for each column of b, or the same with the transpose of A.
+struct LeastSquaresTask {
+  Mat A;
+  bool transposed;
+  // This rank's rows. A guess without columns is none. The guess may be x itself, and b must not be.
+  ConstView b;
+  ConstView guess;
+  View x;
+};
+
+// Methods that can fail are collective.
+class LeastSquaresSolver {
+public:
+  LeastSquaresSolver(PetscObject owner, const char *infix) : source(owner, infix), owner_(owner), factor_(source), balanced_(source) {}
+
+  // Factors A, for so many right-hand sides, unless it, the settings and the source are as they were. With verify, a product
+  // confirms that, since PETSc does not record every change of a matrix.
+  PetscErrorCode Update(Mat A, Index count, bool verify);
+  // The factor must be up to date.
+  PetscErrorCode Solve(const LeastSquaresTask &task, StoppingTest &test, SolveOutcome &outcome);
+  void Reset();
+
+  // It is not ready before Update(), or if A has NaN or Inf.
+  const RangeFactor &factor() const { return Balanced() ? balanced_ : factor_; }
+
+  // For the setters, getters and viewers of the solver classes.
+  PetscErrorCode SetSize(MPI_Comm comm, PetscInt size);
+  PetscInt CurrentSize() const { return Current() ? PetscInt(factor().size()) : settings.size; }
+  KSPSketchLSPlan CurrentPlan() const { return Current() ? plan_.name : settings.plan; }
+  Index passes() const { return passes_; }
+  PetscErrorCode GetRank(MPI_Comm comm, PetscInt &rank) const;
+  PetscErrorCode Describe(PetscViewer ascii);
+
+  SketchSource source;
+  LeastSquaresSettings settings;
+
+private:
+  bool Current() const { return factor_.ready() && used_ == settings; }
+  bool Balanced() const { return least_norm_ && balanced_.ready(); }
+  PetscErrorCode IsUpToDate(Mat A, bool verify, bool &current);
+  PetscErrorCode Factor(TallForm &T, Index count);
+  PetscErrorCode Balance(TallForm &T);
+  PetscErrorCode Run(TallForm &T, RangeFactor &factor, BlockProgress &progress);
+
+  PetscObject owner_;
+  LeastSquaresSettings used_;
+  Stamp matrix_stamp_;
+  Stamp source_stamp_;
+  LeastSquaresPlan plan_;
+  // Since the factor was last made or verified.
+  Index passes_ = 0;
+  bool least_norm_ = false;
+  RangeFactor factor_;
+  // For problems of least norm, whose unknowns' units are in the rows of T: the factor of T with its rows scaled alike. It is ready
+  // only if that raises the rank.
+  RangeFactor balanced_;
+  Array<PetscReal> row_factors_;
+  bool balance_tried_ = false;
+};
+
+} // namespace petscsketch

@@ -1,0 +1,168 @@
+// Preconditioned Cholesky QR (Yamamoto, Nakatsukasa, Yanagisawa and Fukaya, 2015; Balabanov, arXiv:2210.09953), block by block.
+//
+// W = T N is well conditioned, so the normal equations with G = W^H W are as accurate as Householder QR: x = N G^-1 W^H b for a tall
+// problem, and x = W G^-1 N^H b for one of least norm. Each block of rows of W is formed when it is needed, and then dropped.
+#include "dense/blas.hpp"
+#include "dense/lapack.hpp"
+#include "dense/tall.hpp"
+#include "kernels/dots.hpp"
+#include "lstsq/methods.hpp"
+#include "lstsq/vectors.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+class StreamedQR {
+public:
+  StreamedQR(TallForm &T, const RangeFactor &factor, BlockProgress &progress) : T_(T), factor_(factor), progress_(progress) {}
+
+  PetscErrorCode Solve()
+  {
+    const Index rank = factor_.rank(), k = progress_.count();
+    Matrix sums, y, z, x;
+    bool well_conditioned = false;
+    PetscCall(factor_.Replicate(divisor_));
+    PetscCall(FormNormalEquations(sums));
+    PetscCall(progress_.least_norm() ? factor_.ApplyAdjoint(progress_.b, y) : y.Assign(sums.Columns(rank, k)));
+    PetscCall(OnRoot(T_.comm(), [&] { return SolveWithGram(sums.Columns(0, rank), y, well_conditioned); }));
+    PetscCall(BroadcastBytes(T_.comm(), &well_conditioned, sizeof(well_conditioned)));
+    if (!well_conditioned) return PETSC_SUCCESS;
+    PetscCall(Broadcast(T_.comm(), y));
+    PetscCall(factor_.Apply(y, z));
+    if (!progress_.least_norm() && factor_.sketched()) PetscCall(Correct(sums.Columns(0, rank), z));
+    if (!progress_.least_norm()) return Report(z);
+    PetscCall(x.Allocate(progress_.x.rows, k));
+    PetscCall(VisitW([&](Index first, ConstView w) { return Multiply(w, y, x.Rows(first, w.rows)); }));
+    // The residual is small beside |T| |x|. If the entries differ in their units, that may be far more than it need be.
+    const PetscReal spread = *std::max_element(factor_.weights().begin(), factor_.weights().end()) / LeastWeight(factor_.weights());
+    if (factor_.condition() * spread <= 100 * std::sqrt(PetscReal(rank))) return Report(x);
+    Scale(z, T_.damping());
+    return PolishLeastNorm(T_, factor_, x, z, progress_);
+  }
+
+private:
+  // w = rows N
+  PetscErrorCode Transform(ConstView rows)
+  {
+    if (factor_.Deficient()) return Rotate(rows, divisor_, divisor_.cols, w_);
+    PetscCall(w_.Assign(rows));
+    return SolveUpperRight(divisor_, w_);
+  }
+
+  PetscErrorCode VisitW(const TallForm::RowVisitor &visit)
+  {
+    // The sums within a block are plain, and their errors average out only over many blocks.
+    return T_.VisitRows(24 * std::clamp<Index>(T_.rows() / 1536, 1, 32), [&](Index first, ConstView rows) -> PetscErrorCode {
+      PetscCall(Transform(rows));
+      return visit(first, w_);
+    });
+  }
+
+  // sums = [G, W^H b]. All blocks' terms of G are alike, so plain sums of them would lose digits.
+  PetscErrorCode FormNormalEquations(Matrix &sums)
+  {
+    const Index rank = factor_.rank(), k = progress_.least_norm() ? 0 : progress_.count();
+    Array<CompensatedSum<PetscScalar>> totals;
+    PetscCall(sums.AllocateZero(rank, rank + k));
+    PetscCall(totals.Allocate(rank * (rank + k)));
+    std::fill(totals.begin(), totals.end(), CompensatedSum<PetscScalar>());
+    PetscCall(VisitW([&](Index first, ConstView w) -> PetscErrorCode {
+      PetscCall(Gram(w, 0, sums.Columns(0, rank)));
+      if (k) PetscCall(Gemm(1, Op::Adjoint, w, Op::None, progress_.b.Rows(first, w.rows), 0, sums.Columns(rank, k)));
+      for (Index j = 0; j < sums.cols; ++j)
+        for (Index i = 0; i < std::min(j + 1, rank); ++i) totals[i + j * rank].Add(sums(i, j));
+      return PETSC_SUCCESS;
+    }));
+    for (Index t = 0; t < totals.size(); ++t) sums.data[t] = totals[t].Value();
+    return SumOverRanks(T_.comm(), sums);
+  }
+
+  // y = G^-1 y, on rank 0, which adds the rows of the damping. The errors grow with the condition of G, so a large one is refused.
+  PetscErrorCode SolveWithGram(View gram, View y, bool &well_conditioned)
+  {
+    if (T_.damping() > 0) {
+      Matrix lower;
+      PetscCall(lower.Allocate(T_.cols(), T_.cols()));
+      FillIdentity(lower);
+      Scale(lower, T_.damping());
+      PetscCall(Transform(lower));
+      PetscCall(Gram(w_, 1, gram));
+    }
+    well_conditioned = AllFinite(gram);
+    if (well_conditioned) PetscCall(Cholesky(gram, well_conditioned));
+    if (well_conditioned) PetscCall(CheckCondition(gram, well_conditioned));
+    return well_conditioned ? SolveWithCholesky(gram, y) : PetscErrorCode(PETSC_SUCCESS);
+  }
+
+  static PetscErrorCode SolveWithCholesky(ConstView c, View y)
+  {
+    PetscCall(SolveUpperLeft(Op::Adjoint, c, y));
+    return SolveUpperLeft(Op::None, c, y);
+  }
+
+  // A sketch leaves G some way from I, which costs most of a digit. One step from the true residual wins it back.
+  PetscErrorCode Correct(ConstView cholesky, View x)
+  {
+    Matrix gradient, y, correction;
+    Array<PetscReal> norms;
+    PetscCall(T_.Normal(progress_.b, x, gradient, norms));
+    PetscCall(factor_.ApplyAdjoint(gradient, y));
+    PetscCall(OnRoot(T_.comm(), [&] { return SolveWithCholesky(cholesky, y); }));
+    PetscCall(Broadcast(T_.comm(), y));
+    PetscCall(factor_.Apply(y, correction));
+    // With a large residual, the step's own rounding errors are the greater.
+    for (Index j = 0; j < x.cols; ++j)
+      if (factor_.condition() * norms[j] <= std::sqrt(PetscReal(T_.rows())) * WeightedNorm(factor_, x, j)) AddToColumn(j, 1, correction, x);
+    return PETSC_SUCCESS;
+  }
+
+  // The power method, on G = c^H c and on its inverse.
+  PetscErrorCode CheckCondition(ConstView c, bool &well_conditioned) const
+  {
+    Matrix large, small, image;
+    PetscCall(factor_.DrawProbes(c.cols, 1, large));
+    PetscCall(small.Assign(large));
+    PetscCall(image.Assign(large));
+    for (int step = 0; step < 4; ++step) {
+      for (const View v : {View(large), View(small)}) Scale(v, 1 / FrobeniusNorm(v));
+      PetscCall(Multiply(c, large, image));
+      PetscCall(Gemm(1, Op::Adjoint, c, Op::None, image, 0, large));
+      PetscCall(SolveWithCholesky(c, small));
+    }
+    well_conditioned = FrobeniusNorm(large) * FrobeniusNorm(small) <= 16;
+    return PETSC_SUCCESS;
+  }
+
+  // No residual is taken, so the norm is the size of the rounding errors.
+  PetscErrorCode Report(ConstView x)
+  {
+    ++progress_.its;
+    for (Index j = 0; j < progress_.count(); ++j) {
+      if (!progress_.Active(j)) continue;
+      Copy(x.Columns(j, 1), progress_.x.Columns(j, 1));
+      const PetscReal size = progress_.least_norm() ? progress_.RhsNorm(j) : WeightedNorm(factor_, x, j);
+      PetscCall(progress_.Report(j, PETSC_MACHINE_EPSILON * size));
+      if (progress_.reason(j) != KSP_DIVERGED_NANORINF) progress_.reason(j) = converged_to_rounding;
+    }
+    return PETSC_SUCCESS;
+  }
+
+  TallForm &T_;
+  const RangeFactor &factor_;
+  BlockProgress &progress_;
+  // R, or N if T lacks rank.
+  Matrix divisor_;
+  Matrix w_;
+};
+
+} // namespace
+
+PetscErrorCode SolveByQR(TallForm &T, const RangeFactor &factor, BlockProgress &progress)
+{
+  return StreamedQR(T, factor, progress).Solve();
+}
+
+} // namespace petscsketch

@@ -1,0 +1,164 @@
+#include "lstsq/tall_form.hpp"
+
+#include "dense/tall.hpp"
+#include "dense/window.hpp"
+#include "lstsq/fused.hpp"
+#include "lstsq/vectors.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace petscsketch {
+
+PetscErrorCode TallForm::Open(Mat A, PetscReal damping)
+{
+  adjoint_ = RowLayout(A)->N < ColumnLayout(A)->N;
+  damping_ = damping;
+  return CreateOperator(A, op_);
+}
+
+// These two take and give this rank's rows of the short block.
+PetscErrorCode TallForm::Forward(ConstView local, View t)
+{
+  PetscCall(adjoint_ ? op_->MultAdjoint(local, t) : op_->Mult(local, t));
+  if (row_factors_) MultiplyRows(*row_factors_, t);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode TallForm::Backward(ConstView t, View local)
+{
+  Matrix scaled;
+  if (row_factors_) {
+    PetscCall(scaled.Assign(t));
+    MultiplyRows(*row_factors_, scaled);
+    t = scaled;
+  }
+  return adjoint_ ? op_->Mult(t, local) : op_->MultAdjoint(t, local);
+}
+
+PetscErrorCode TallForm::Mult(ConstView x, Matrix &t)
+{
+  ++passes_;
+  PetscCall(t.Allocate(Long()->n, x.cols));
+  return Forward(x.Rows(Short()->rstart, Short()->n), t);
+}
+
+PetscErrorCode TallForm::MultAdjoint(ConstView t, Matrix &g)
+{
+  Matrix local;
+  ++passes_;
+  PetscCall(local.Allocate(Short()->n, t.cols));
+  PetscCall(Backward(t, local));
+  return GatherRows(Short(), local, g);
+}
+
+PetscErrorCode TallForm::Normal(ConstView b, ConstView x, Matrix &gradient, Array<PetscReal> &norms, View residual)
+{
+  const Index n = x.rows;
+  Matrix sums, r;
+  PetscCall(sums.AllocateZero(n + 1, x.cols));
+  const NormalPass pass{b, x, sums.Rows(0, n), sums.Rows(n, 1), residual};
+  ++passes_;
+  if (Stored() && (!adjoint_ || Long()->size == 1)) {
+    ReadAccess a;
+    PetscCall(a.Open(mat()));
+    PetscCall(DensePass(a, adjoint_, pass));
+  } else {
+    PetscCall(Mult(x, r));
+    FinishResidual(pass, 0, r);
+    // Only the true residuals, those with a b, need the slower and more accurate sums.
+    const bool compensated = b.cols && IsAij(mat()) && !adjoint_ && !row_factors_;
+    PetscCall(compensated ? SparseGradient(mat(), r, pass.gradient) : Backward(r, pass.gradient.Rows(Short()->rstart, Short()->n)));
+  }
+  PetscCall(SumOverRanks(comm(), sums));
+  PetscCall(gradient.Assign(pass.gradient));
+  PetscCall(norms.Allocate(x.cols));
+  for (Index j = 0; j < x.cols; ++j) {
+    // The square of the damping could overflow.
+    for (Index i = 0; i < n; ++i) gradient(i, j) -= damping_ * (damping_ * x(i, j));
+    norms[j] = std::hypot(std::sqrt(PetscRealPart(pass.squares(0, j))), damping_ * ReplicatedNorm(x, j));
+  }
+  return PETSC_SUCCESS;
+}
+
+// Panels of the columns of T, from products with unit vectors.
+PetscErrorCode TallForm::VisitColumns(const std::function<PetscErrorCode(Index, ConstView)> &visit)
+{
+  constexpr Index width = 32;
+  Matrix units, columns;
+  for (Index j = 0; j < cols(); j += width) {
+    PetscCall(units.Allocate(cols(), std::min(width, cols() - j)));
+    FillIdentity(units, -j);
+    PetscCall(Mult(units, columns));
+    PetscCall(visit(j, columns));
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode TallForm::SketchRows(Sketch &omega, PetscLayout layout, View product)
+{
+  const bool fast_from_right = op_->IsStoredDense() || (IsAij(mat()) && omega.IsSparse());
+  if (row_factors_ || (adjoint_ && !fast_from_right))
+    return VisitColumns([&](Index first, ConstView columns) {
+      return SketchAndScatter(omega, Long()->rstart, columns, layout, product.Columns(first, columns.cols));
+    });
+  ++passes_;
+  if (!adjoint_) return op_->SketchLeft(omega, layout, product);
+  // Ω is real, so Ω A^H = (A Ω^T)^H.
+  Matrix right;
+  PetscCall(right.Allocate(Short()->n, omega.rows()));
+  PetscCall(op_->SketchRight(omega, right));
+  PetscCall(TransposeAcrossRanks(Short(), layout, right, product));
+  Conjugate(product);
+  return PETSC_SUCCESS;
+}
+
+// The rows of T are columns of A, of which each rank holds a piece. In each round, every rank gets the next block of its own.
+PetscErrorCode TallForm::VisitAdjointRows(Index step, const RowVisitor &visit)
+{
+  const PetscInt *range = Long()->range;
+  ReadAccess a;
+  Matrix pieces, block;
+  PetscCall(a.Open(mat()));
+  for (Index first = 0;; first += step) {
+    const auto count = [&](int rank) { return std::clamp<Index>(range[rank + 1] - range[rank] - first, 0, step); };
+    Index total = 0;
+    for (int rank = 0; rank < Long()->size; ++rank) total += count(rank);
+    if (total == 0) return PETSC_SUCCESS;
+    PetscCall(block.Allocate(count(RankOf(comm())), cols()));
+    if (Long()->size == 1) {
+      CopyAdjoint(a.Columns(first, total), block);
+    } else {
+      LayoutHandle round;
+      PetscCall(PetscLayoutCreateFromSizes(comm(), PetscInt(block.rows), PetscInt(total), 1, round.out()));
+      PetscCall(pieces.Allocate(a.rows, total));
+      for (int rank = 0; rank < Long()->size; ++rank)
+        Copy(a.Columns(range[rank] + first, count(rank)), pieces.Columns(round.get()->range[rank], count(rank)));
+      PetscCall(TransposeAcrossRanks(Short(), round, pieces, block));
+      Conjugate(block);
+    }
+    if (block.rows) PetscCall(visit(first, block));
+  }
+}
+
+PetscErrorCode TallForm::VisitRows(Index step, const RowVisitor &visit)
+{
+  ReadAccess a;
+  Matrix formed;
+  if (Stored()) {
+    ++passes_;
+    if (adjoint_) return VisitAdjointRows(step, visit);
+    PetscCall(a.Open(mat()));
+  } else {
+    PetscCall(formed.Allocate(Long()->n, cols()));
+    PetscCall(VisitColumns([&](Index first, ConstView columns) -> PetscErrorCode {
+      Copy(columns, formed.Columns(first, columns.cols));
+      return PETSC_SUCCESS;
+    }));
+  }
+  const ConstView all = Stored() ? ConstView(a) : formed;
+  for (Index i = 0; i < all.rows; i += step) PetscCall(visit(i, all.Rows(i, std::min(step, all.rows - i))));
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

@@ -1,0 +1,57 @@
+// The matrix of a least-squares problem as the algorithms see it.
+#pragma once
+
+#include "operator/operator.hpp"
+
+#include <functional>
+
+namespace petscsketch {
+
+// T is A or A^H, whichever is tall. With damping it stands for the stacked matrix [T; damping I], whose lower rows are never stored.
+// Vectors as long as a column of T are long, and distributed. Those as long as a row are short, and whole on every rank. Methods that
+// can fail are collective. It must go before A is changed.
+class TallForm {
+public:
+  using RowVisitor = std::function<PetscErrorCode(Index first, ConstView rows)>;
+
+  PetscErrorCode Open(Mat A, PetscReal damping);
+  // From here on, this rank's rows of T are multiplied by these factors, which the caller keeps.
+  void ScaleRows(const Array<PetscReal> &factors) { row_factors_ = &factors; }
+
+  Mat mat() const { return op_->mat(); }
+  MPI_Comm comm() const { return op_->comm(); }
+  bool adjoint() const { return adjoint_; }
+  PetscLayout Long() const { return adjoint_ ? op_->cols() : op_->rows(); }
+  PetscLayout Short() const { return adjoint_ ? op_->rows() : op_->cols(); }
+  Index rows() const { return Long()->N; }
+  Index cols() const { return Short()->N; }
+  PetscReal damping() const { return damping_; }
+  // How many products and sweeps there have been. A block counts once.
+  Index passes() const { return passes_; }
+
+  // t = T x and g = T^H t, without the damping.
+  PetscErrorCode Mult(ConstView x, Matrix &t);
+  PetscErrorCode MultAdjoint(ConstView t, Matrix &g);
+  // With r = [b; 0] - [T; damping I] x: gradient = [T; damping I]^H r, and the norms of the columns of r. A b without columns is zero.
+  // Unless residual has no columns, it gets b - T x.
+  PetscErrorCode Normal(ConstView b, ConstView x, Matrix &gradient, Array<PetscReal> &norms, View residual = {});
+  // Ω T, with its rows in the given layout.
+  PetscErrorCode SketchRows(Sketch &omega, PetscLayout layout, View product);
+  // Shows this rank's rows of T, in order, in blocks of at most step rows. A matrix that is not dense is made so for the time.
+  PetscErrorCode VisitRows(Index step, const RowVisitor &visit);
+
+private:
+  PetscErrorCode Forward(ConstView local, View t);
+  PetscErrorCode Backward(ConstView t, View local);
+  PetscErrorCode VisitColumns(const std::function<PetscErrorCode(Index first, ConstView columns)> &visit);
+  PetscErrorCode VisitAdjointRows(Index step, const RowVisitor &visit);
+  bool Stored() const { return IsDense(mat()) && !row_factors_; }
+
+  std::unique_ptr<Operator> op_;
+  bool adjoint_ = false;
+  PetscReal damping_ = 0;
+  const Array<PetscReal> *row_factors_ = nullptr;
+  Index passes_ = 0;
+};
+
+} // namespace petscsketch

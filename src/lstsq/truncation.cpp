@@ -1,0 +1,141 @@
+#include "lstsq/truncation.hpp"
+
+#include "dense/blas.hpp"
+#include "dense/lapack.hpp"
+#include "lstsq/vectors.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace petscsketch {
+namespace {
+
+// The columns that are not zero, from the lightest to the heaviest.
+PetscErrorCode SortColumns(const Array<PetscReal> &weights, Array<Index> &order)
+{
+  PetscCall(order.Allocate(weights.size()));
+  std::iota(order.begin(), order.end(), 0);
+  PetscCall(order.Allocate(std::remove_if(order.begin(), order.end(), [&](Index j) { return weights[j] == 0; }) - order.begin()));
+  std::sort(order.begin(), order.end(), [&](Index a, Index b) { return std::pair(weights[a], a) < std::pair(weights[b], b); });
+  return PETSC_SUCCESS;
+}
+
+// Takes vectors in the sorted, scaled variables back to the user's.
+void Unscale(ConstView scaled, const Array<Index> &order, const Array<PetscReal> &weights, View x)
+{
+  for (Index j = 0; j < scaled.cols; ++j)
+    for (Index i = 0; i < scaled.rows; ++i) x(order[i], j) = scaled(i, j) / weights[order[i]];
+}
+
+// Gaussian elimination on the columns, in which entries of the size of the noise become exact zeros. Undoing the scaling would
+// blow up the noise in a light row until it hid a dependence among heavy ones.
+void ReduceToEchelonForm(View v, PetscReal noise)
+{
+  for (Index i = 0, done = 0; i < v.rows && done < v.cols; ++i) {
+    Index pivot = done;
+    for (Index j = done; j < v.cols; ++j)
+      if (PetscAbsScalar(v(i, j)) > PetscAbsScalar(v(i, pivot))) pivot = j;
+    if (PetscAbsScalar(v(i, pivot)) > noise) {
+      if (pivot != done) std::swap_ranges(v.Column(pivot), v.Column(pivot) + v.rows, v.Column(done));
+      const View below = v.Rows(i, v.rows - i);
+      for (Index j = done + 1; j < v.cols; ++j) Add(-v(i, j) / v(i, done), below.Columns(done, 1), below.Columns(j, 1));
+      ++done;
+    }
+    Fill(v.Block(i, done, 1, v.cols - done), 0);
+  }
+}
+
+// By Cholesky QR, which keeps each row's relative accuracy and leaves columns without a common row apart, as Householder's does not.
+PetscErrorCode OrthonormalizeByRows(View z)
+{
+  Matrix r;
+  for (int pass = 0; pass < 2 && !z.Empty(); ++pass) {
+    bool definite = false;
+    for (Index j = 0; j < z.cols; ++j) Scale(z.Columns(j, 1), 1 / FrobeniusNorm(z.Columns(j, 1)));
+    PetscCall(r.AllocateZero(z.cols, z.cols));
+    PetscCall(Gram(z, 0, r));
+    PetscCall(Cholesky(r, definite));
+    if (!definite) return HouseholderQR(z, r);
+    PetscCall(SolveUpperRight(r, z));
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode WeightedNorm(const Array<PetscReal> &weights, ConstView a, PetscReal &norm)
+{
+  Matrix copy;
+  PetscCall(copy.Assign(a));
+  MultiplyRows(weights, copy);
+  norm = FrobeniusNorm(copy);
+  return PETSC_SUCCESS;
+}
+
+// Removing the null space from N must leave R N as it is, and |D N|, to which all rounding errors are in proportion, about so.
+PetscErrorCode PreferLeastNorm(ConstView r, const Array<PetscReal> &weights, Truncation &truncation)
+{
+  Matrix projected, change;
+  PetscReal before = 0, after = 0;
+  PetscCall(projected.Assign(truncation.inverse));
+  PetscCall(RemoveSpan(truncation.null_orthonormal, projected));
+  PetscCall(change.Assign(projected));
+  Add(-1, truncation.inverse, change);
+  PetscCall(MultiplyUpperLeft(r, change));
+  PetscCall(WeightedNorm(weights, truncation.inverse, before));
+  PetscCall(WeightedNorm(weights, projected, after));
+  truncation.least_norm = FrobeniusNorm(change) <= PetscReal(0.05) && after <= 100 * before;
+  if (truncation.least_norm) truncation.inverse = std::move(projected);
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+PetscReal LeastWeight(const Array<PetscReal> &weights)
+{
+  PetscReal least = 0;
+  for (const PetscReal weight : weights)
+    if (weight > 0 && (least == 0 || weight < least)) least = weight;
+  return least > 0 ? least : 1;
+}
+
+PetscErrorCode RemoveSpan(ConstView q, View a)
+{
+  Matrix coefficients;
+  PetscCall(coefficients.Allocate(q.cols, a.cols));
+  PetscCall(Gemm(1, Op::Adjoint, q, Op::None, a, 0, coefficients));
+  return Gemm(-1, Op::None, q, Op::None, coefficients, 1, a);
+}
+
+PetscErrorCode Truncation::Compute(ConstView r, const Array<PetscReal> &weights, PetscReal tolerance)
+{
+  const Index n = r.cols;
+  Array<Index> order;
+  Array<PetscReal> values;
+  Matrix scaled, v;
+  PetscCall(SortColumns(weights, order));
+  PetscCall(scaled.Allocate(n, order.size()));
+  for (Index j = 0; j < order.size(); ++j)
+    for (Index i = 0; i < n; ++i) scaled(i, j) = r(i, order[j]) / weights[order[j]];
+  PetscCall(Svd(scaled, u, values, v));
+  cutoff = values.size() ? tolerance * values[0] : 0;
+  rank = std::count_if(values.begin(), values.end(), [&](PetscReal value) { return value > cutoff; });
+  u.KeepColumns(rank);
+
+  for (Index j = 0; j < rank; ++j) Scale(v.Columns(j, 1), 1 / values[j]);
+  PetscCall(inverse.AllocateZero(n, rank));
+  Unscale(v.Columns(0, rank), order, weights, inverse);
+
+  const View null = v.Columns(rank, v.cols - rank);
+  PetscCall(null_scaled.AllocateZero(n, n - rank));
+  Unscale(null, order, weights, null_scaled);
+  const PetscReal least = LeastWeight(weights);
+  for (Index i = 0, j = null.cols; i < n; ++i)
+    if (weights[i] == 0) null_scaled(i, j++) = 1 / least;
+
+  ReduceToEchelonForm(null, tolerance);
+  PetscCall(null_orthonormal.AllocateZero(n, null.cols));
+  Unscale(null, order, weights, null_orthonormal);
+  PetscCall(OrthonormalizeByRows(null_orthonormal));
+  return PreferLeastNorm(r, weights, *this);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,54 @@
+#include "lstsq/vectors.hpp"
+
+#include "dense/tall.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace petscsketch {
+
+PetscReal ReplicatedNorm(ConstView x, Index j)
+{
+  PetscReal largest = 0, sum = 0;
+  for (Index i = 0; i < x.rows; ++i) largest = std::max(largest, PetscAbsScalar(x(i, j)));
+  for (Index i = 0; i < x.rows; ++i) sum += PetscSqr(PetscAbsScalar(x(i, j)) / (largest > 0 ? largest : 1));
+  return largest * std::sqrt(sum);
+}
+
+void AddToColumn(Index j, PetscReal alpha, ConstView x, View y)
+{
+  for (Index i = 0; i < x.rows; ++i) y(i, j) += alpha * x(i, j);
+}
+
+void MultiplyRows(const Array<PetscReal> &factors, View a)
+{
+  for (Index j = 0; j < a.cols; ++j)
+    for (Index i = 0; i < a.rows; ++i) a(i, j) *= factors[i];
+}
+
+void DivideRows(const Array<PetscReal> &factors, View a)
+{
+  for (Index j = 0; j < a.cols; ++j)
+    for (Index i = 0; i < a.rows; ++i) a(i, j) /= factors[i];
+}
+
+PetscErrorCode StoreLocalPart(ConstView whole, Vec x)
+{
+  PetscInt first = 0;
+  WriteAccess local;
+  PetscCall(VecGetOwnershipRange(x, &first, nullptr));
+  PetscCall(local.Open(x));
+  Copy(whole.Rows(first, local.rows), local);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode GatherVector(Vec x, Matrix &whole)
+{
+  PetscLayout layout = nullptr;
+  ReadAccess local;
+  PetscCall(VecGetLayout(x, &layout));
+  PetscCall(local.Open(x));
+  return GatherRows(layout, local, whole);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,75 @@
+#include "pc/impls/sketchqr/normal_matrix.hpp"
+
+#include <cmath>
+
+namespace petscsketch {
+namespace {
+
+// v = coefficient unit + v', with v' in the place of v. Twice, as v may be nearly a multiple of unit.
+PetscErrorCode SplitOff(Vec unit, Vec v, PetscReal &coefficient)
+{
+  coefficient = 0;
+  for (int pass = 0; pass < 2; ++pass) {
+    PetscReal part = 0;
+    PetscCall(VecDotRealPart(v, unit, &part));
+    PetscCall(VecAXPY(v, -part, unit));
+    coefficient += part;
+  }
+  return PETSC_SUCCESS;
+}
+
+// The least-squares fit of normal x = scale A^H A x + shift x, for a random x.
+PetscErrorCode Fit(Mat normal, NormalForm &form)
+{
+  VecHandle x, image, plain, actual;
+  PetscBool same = PETSC_FALSE;
+  PetscCall(MatCreateVecs(form.A, x.out(), image.out()));
+  PetscCall(MatCreateVecs(normal, plain.out(), actual.out()));
+  PetscCall(VecSetRandom(x, nullptr));
+  PetscCall(VecShift(x, -0.5));
+  PetscCall(VecNormalize(x, nullptr));
+  PetscCall(MatMult(form.A, x, image));
+  PetscCall(MatMultHermitianTranspose(form.A, image, plain));
+  PetscCall(MatMult(normal, x, actual));
+  PetscCall(VecEqual(plain, actual, &same));
+  if (same) return PETSC_SUCCESS;
+
+  PetscReal plain_norm = 0, norm = 0, plain_along = 0, along = 0, plain_across = 0, across = 0, misfit = 0;
+  PetscCall(VecNorm(plain, NORM_2, &plain_norm));
+  PetscCall(VecNorm(actual, NORM_2, &norm));
+  PetscCall(SplitOff(x, plain, plain_along));
+  PetscCall(SplitOff(x, actual, along));
+  PetscCall(VecNorm(plain, NORM_2, &plain_across));
+  // If A^H A is a multiple of I, any scale serves.
+  const bool distinct = plain_across > PETSC_SQRT_MACHINE_EPSILON * plain_norm;
+  if (distinct) {
+    PetscCall(VecScale(plain, 1 / plain_across));
+    PetscCall(SplitOff(plain, actual, across));
+  }
+  PetscCall(VecNorm(actual, NORM_2, &misfit));
+  const PetscReal noise = 100 * PETSC_MACHINE_EPSILON * norm;
+  const PetscReal scale = across > noise ? across / plain_across : plain_along > along ? along / plain_along : 1;
+  const PetscReal shift = along - scale * plain_along;
+  form.exact = scale > 0 && shift >= -noise && misfit <= PETSC_SQRT_MACHINE_EPSILON * norm;
+  if (!form.exact) return PETSC_SUCCESS;
+  form.scale = scale;
+  form.damping = shift > noise ? std::sqrt(shift / scale) : 0;
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+PetscErrorCode FindNormalForm(Mat normal, NormalForm &form)
+{
+  PetscBool hermitian = PETSC_FALSE, transposed = PETSC_FALSE;
+  form = {};
+  PetscCall(PetscObjectTypeCompare(AsObject(normal), MATNORMALHERMITIAN, &hermitian));
+  PetscCall(PetscObjectTypeCompare(AsObject(normal), MATNORMAL, &transposed));
+  PetscCheck(!transposed || !PetscDefined(USE_COMPLEX), CommOf(normal), PETSC_ERR_SUP,
+             "With complex scalars, use MatCreateNormalHermitian()");
+  if (hermitian) PetscCall(MatNormalHermitianGetMat(normal, &form.A));
+  if (transposed) PetscCall(MatNormalGetMat(normal, &form.A));
+  return form.A ? Fit(normal, form) : PetscErrorCode(PETSC_SUCCESS);
+}
+
+} // namespace petscsketch

@@ -1,0 +1,19 @@
+// What a matrix from MatCreateNormal() or MatCreateNormalHermitian() does, after any MatScale() and MatShift().
+#pragma once
+
+#include "sys/handle.hpp"
+
+namespace petscsketch {
+
+// The matrix is scale (A^H A + damping^2 I), or if not exact something else that is made from A.
+struct NormalForm {
+  Mat A = nullptr; // borrowed; null if the matrix is of another type
+  PetscReal scale = 1;
+  PetscReal damping = 0;
+  bool exact = true;
+};
+
+// PETSc has no getter for the scale and the shift, so they are fitted to a product. Collective.
+PetscErrorCode FindNormalForm(Mat normal, NormalForm &form);
+
+} // namespace petscsketch
