@@ -42,6 +42,7 @@ PetscErrorCode Modes(Mat A, Meter &meter);
 // accuracy: the forward error, or with -residuals the residual over the least possible
 PetscErrorCode LeastSquares(Mat A, Meter &meter);
 PetscErrorCode Gels(Mat A, Meter &meter);
+PetscErrorCode BlockedQR(Mat A, Meter &meter);
 // accuracy: the larger of the loss of orthogonality and the relative backward error
 PetscErrorCode Orthogonalize(Mat A, Meter &meter);
 // accuracy: the true relative residual

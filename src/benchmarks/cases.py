@@ -4,6 +4,7 @@ from typing import Optional
 
 import kernel_cases
 import kernel_peers
+import least_squares_cases
 import numpy as np
 import peers
 import pod_cases
@@ -138,19 +139,6 @@ def nystrom(bench: Harness, ranks: int) -> None:
         bench.compare(pivoted, peer, "speed-up")
 
 
-def least_squares(bench: Harness, ranks: int) -> None:
-    work = "least squares, 500000 x 500, condition 1e6"
-    variants = [Variant("sketchls", "ksp", "-ksp_type sketchls", 3),
-                Variant("sketchls, solve", "ksp", "-residuals -ksp_type sketchls -ksp_sketchls_method solve", 3)]
-    variants += [Variant("LAPACK dgels", "gels")] if ranks == 1 else []
-    iterated, direct, *_ = bench.run(work, ranks, "-rows 500000 -columns 500 -condition 1e6", variants)
-    bench.limit(direct, "residual over the optimum", direct.accuracy, 1.1)
-    for gels in [result for result in bench.results if result.name == "LAPACK dgels"]:
-        bench.compare(iterated, gels, "cost", 10, "accuracy")
-        bench.compare(iterated, gels, "speed-up", 4)
-        bench.compare(direct, gels, "speed-up", 20)
-
-
 def qr(bench: Harness, ranks: int) -> None:
     variants = [Variant("BVOrthogonalizeSketched", "qr", "-sketched", 5)]
     variants += [Variant(f"BVOrthogonalize {kind}", "qr", f"-bv_orthog_block {kind}")
@@ -177,5 +165,6 @@ def paper_scaling(bench: Harness, ranks: int, strong_rows: list[int]) -> None:
         bench.compare(ours, read, "cost")
 
 
-ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases.sparsesign, svd, converged, nystrom, least_squares, qr, ridge, pod_cases.pod)}
+ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases.sparsesign, svd, converged, nystrom, qr, ridge, pod_cases.pod)}
 ALL.update(kernel_cases.ALL)
+ALL.update(least_squares_cases.ALL)

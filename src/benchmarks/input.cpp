@@ -35,17 +35,24 @@ PetscErrorCode CreateRandomSparse(PetscInt rows, PetscInt columns, PetscInt nonz
   return MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY);
 }
 
-// A tall random matrix is nearly orthogonal, so this gives it geometrically falling singular values, in random directions.
+// A tall or wide random matrix is nearly orthogonal, so this gives it geometrically falling singular values, in random directions.
 PetscErrorCode SetCondition(Mat A, double condition)
 {
   WriteAccess a;
   Matrix mixing, r;
   PetscCall(a.Open(A));
-  PetscCall(mixing.Allocate(a.cols, a.cols));
+  const Index n = std::min<Index>(RowLayout(A)->N, a.cols);
+  PetscCall(mixing.Allocate(n, n));
   FillRandom(mixing, 0, 2);
   PetscCall(HouseholderQR(mixing, r));
-  for (Index i = 0; i < a.cols; ++i) Scale(mixing.Rows(i, 1), std::pow(condition, -double(i) / double(a.cols - 1)));
-  return MultiplyInPlace(a, mixing);
+  for (Index i = 0; i < n; ++i) Scale(mixing.Rows(i, 1), std::pow(condition, -double(i) / double(n - 1)));
+  if (n == a.cols) return MultiplyInPlace(a, mixing);
+  PetscCheck(a.rows == n, PETSC_COMM_WORLD, PETSC_ERR_WRONG_MPI_SIZE, "A wide matrix of a given condition is made on one rank");
+  for (Index j = 0; j < a.cols; j += n) {
+    PetscCall(r.Assign(a.Columns(j, std::min(n, a.cols - j))));
+    PetscCall(Gemm(1, Op::Adjoint, mixing, Op::None, r, 0, a.Columns(j, r.cols)));
+  }
+  return PETSC_SUCCESS;
 }
 
 } // namespace

@@ -42,8 +42,9 @@ class LeastSquares(ProgramTest):
     def test_a_diverged_solve_gives_status_2(self) -> None:
         self.assert_one_message(self.start("-f a.npy -rhs b.npy -ksp_type lsqr -ksp_max_it 1"), "DIVERGED_ITS", status=2)
 
-    def test_a_wide_matrix_is_refused_with_the_way_out(self) -> None:
-        self.assert_refused("-f a.npy -rhs b.npy -rows 5", "lsqr")
+    def test_a_wide_matrix_gives_the_solution_of_least_norm(self) -> None:
+        self.succeed("-f a.npy -rhs b.npy -rows 5 -o out")
+        self.assert_close(np.load("out_x.npy"), np.linalg.lstsq(self.a[:5], self.b[:5], rcond=None)[0], 2000 * EPS)
 
 
 if __name__ == "__main__":
