@@ -20,7 +20,7 @@ configure = @cmake -S . -B "$(BUILD)" $(petsc) $(python) -DPETSCSKETCH_BUILD_TES
 prefix    = $(patsubst ~/%,$(HOME)/%,$(PREFIX))
 build     = @MAKEFLAGS=--no-print-directory cmake --build "$(BUILD)" --parallel $(JOBS)
 
-.PHONY: all deps run test bench lint install deb clean
+.PHONY: all deps run test bench lint docs install deb clean
 .NOTPARALLEL:
 
 all:
@@ -29,7 +29,7 @@ all:
 	$(build)
 
 deps:
-	@scripts/deps.sh build data test bench lint deb
+	@scripts/deps.sh build data test bench lint docs deb
 
 run:
 	$(call need,build data)
@@ -52,6 +52,10 @@ bench:
 lint:
 	$(call need,build test lint)
 	@BUILD="$(BUILD)" JOBS=$(JOBS) scripts/lint.sh $(FILES)
+
+docs:
+	$(call need,docs)
+	@BUILD="$(BUILD)" scripts/docs.sh
 
 # sudo drops PETSC_DIR, so where none is given, install keeps the PETSc of the last build.
 install: petsc := $(if $(PETSC_DIR)$(SLEPC_DIR),$(petsc))

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Usage: scripts/deps.sh GROUP...    with groups from: build data test bench lint deb complex64
+# Usage: scripts/deps.sh GROUP...    with groups from: build data test bench lint docs deb complex64
 # Installs what is missing with apt on Debian and Ubuntu, and lists it elsewhere.
 # A need is met by whatever passes its probe, so a tool that came from another source is left alone.
 set -euo pipefail
@@ -67,6 +67,15 @@ missing_for_bench() {
 
 missing_for_lint() {
   for tool in clang-format clang-tidy mypy flake8 shellcheck; do need_command "$tool"; done
+}
+
+missing_for_docs() {
+  need_command doxygen
+  need python3-sphinx has_module sphinx
+  need python3-sphinx-autoapi has_module autoapi
+  need python3-breathe has_module breathe
+  need python3-myst-parser has_module myst_parser
+  need furo has_module furo
 }
 
 missing_for_deb() {

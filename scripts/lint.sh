@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.." || exit
 work=${BUILD:-build}/lint
 jobs=${JOBS:-$(env -u OMP_NUM_THREADS nproc)}
 roots=("$@")
-(($#)) || roots=(include src tests tutorials share scripts .ci)
+(($#)) || roots=(include src tests tutorials share scripts docs .ci)
 all=$(find "${roots[@]}" -type f | sort) || exit
 failed=()
 
@@ -44,8 +44,12 @@ types() {
   return $status
 }
 
+# The manual is checked as a whole, whichever of its files were named.
+manual() { scripts/check_docs.py; }
+
 check clang-format '\.(c|h|cpp|hpp)$' clang-format --dry-run --Werror
 check layers '^src/.*\.(cpp|hpp)$' scripts/layers.sh
+check manual '^(include|src|docs)/|\.md$' manual
 check flake8 '\.py$' flake8
 check mypy '\.py$' types
 check shellcheck '\.sh$|^\.ci/run$' shellcheck

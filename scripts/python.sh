@@ -1,8 +1,9 @@
 #!/bin/sh
-# Prints the Python for the tests and the benchmarks: one with NumPy and SciPy, or else one with NumPy.
+# Usage: scripts/python.sh [MODULE...]
+# Prints a Python that has the modules, by default NumPy and SciPy, or else one with NumPy.
 # The system's comes first, since that is where packages from apt go.
 probe='import importlib.util as u, sys; all(map(u.find_spec, sys.argv[1:])) or sys.exit(1); print(sys.executable)'
-for modules in 'numpy scipy' numpy sys; do
+for modules in "${*:-numpy scipy}" numpy sys; do
   for python in /usr/bin/python3 python3; do
     # shellcheck disable=SC2086
     "$python" -c "$probe" $modules 2>/dev/null && exit 0

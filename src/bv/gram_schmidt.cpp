@@ -4,6 +4,7 @@
 #include "dense/blas.hpp"
 #include "dense/tall.hpp"
 #include "operator/operator.hpp"
+#include "sys/citations.hpp"
 #include "sys/events.hpp"
 
 #include <petscsketchbv.h>
@@ -72,6 +73,7 @@ PetscErrorCode petscsketch::SketchColumns(Mat S, ConstView a, View image)
 
 PetscErrorCode petscsketch::GramSchmidtStep(Mat S, View basis, View image, Matrix &coefficients)
 {
+  PetscCall(Cite(Paper::RandomizedGramSchmidt));
   MPI_Comm comm = CommOf(S);
   const Index j = basis.cols - 1;
   const View sketched = image.Columns(j, 1);

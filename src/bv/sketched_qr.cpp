@@ -8,6 +8,7 @@
 #include "dense/tall.hpp"
 #include "mat/impls/types.hpp"
 #include "operator/operator.hpp"
+#include "sys/citations.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -117,6 +118,7 @@ PetscErrorCode RandomizedCholeskyQR(PetscLayout rows, View basis, Index known, S
   std::unique_ptr<Sketch> own;
   SketchFactor factor;
   bool embeds = false;
+  PetscCall(Cite(Paper::RandomizedCholeskyQR));
   if (!omega) PetscCall(DrawDefault(basis.cols, rows->N, own));
   Sketch &sketch = omega ? *omega : *own;
   PetscCall(factor.Compute(sketch, 1, rows, basis));
@@ -128,6 +130,7 @@ PetscErrorCode RandomizedCholeskyQR(PetscLayout rows, View basis, Index known, S
 // One division leaves the sketch orthonormal to eps times the condition of the basis, so an ill-conditioned one takes another.
 PetscErrorCode SketchedQR(Mat S, View basis, Index known, Matrix &coefficients)
 {
+  PetscCall(Cite(Paper::RandomizedCholeskyQR));
   MPI_Comm comm = CommOf(S);
   const Index added = basis.cols - known;
   const View w = basis.Columns(known, added);

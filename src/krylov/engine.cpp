@@ -4,6 +4,7 @@
 #include "krylov/costs.hpp"
 #include "krylov/judge.hpp"
 #include "krylov/ranking.hpp"
+#include "sys/citations.hpp"
 
 #include <cmath>
 #include <optional>
@@ -310,6 +311,7 @@ private:
 PetscErrorCode RunLanczos(Eigenproblem &problem, SolverControl &control, const LanczosSettings &settings, Eigenpairs &pairs,
                           LanczosRecord &record)
 {
+  PetscCall(Cite(Paper::ThickRestartLanczos));
   return Engine(problem, control, settings, pairs, record).Run();
 }
 

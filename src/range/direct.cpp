@@ -2,6 +2,7 @@
 
 #include "dense/blas.hpp"
 #include "dense/qr.hpp"
+#include "sys/citations.hpp"
 
 namespace petscsketch {
 namespace {
@@ -104,6 +105,8 @@ PetscErrorCode TripletsFromBasis(const TallOperator &A, const InnerProduct &inne
 {
   const MeasuredOperator measured(A, inner);
   Matrix image, small;
+  PetscCall(Cite(Paper::RangeFinder));
+  if (steps.krylov) PetscCall(Cite(Paper::BlockKrylov));
   PetscCall((steps.krylov ? KrylovIterations : PowerIterations)(measured, steps.count, basis, image));
   PetscCall(TruncatedSvd(measured.LongInner(), image, rank, factors, small));
   PetscCall(Rotate(basis, small, rank, factors.v));

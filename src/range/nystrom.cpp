@@ -4,6 +4,7 @@
 #include "dense/lapack.hpp"
 #include "dense/tall.hpp"
 #include "operator/operator.hpp"
+#include "sys/citations.hpp"
 
 #include <cmath>
 
@@ -180,6 +181,7 @@ PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, Matrix &z, Index rank, Fact
 PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Index rank, Factors &factors, const NystromDemand &demand)
 {
   Core core;
+  PetscCall(Cite(Paper::BlockSrht));
   PetscCall(FactorCore(omega, rows, y, core));
   PetscCall(WhitenInPlace(core, y));
   PetscCall(OuterProductEigenpairs(rows->comm, y, rank, factors));

@@ -4,6 +4,7 @@
 #include "kernels/random.hpp"
 #include "mat/kernelmatrix/kernel.hpp"
 #include "range/race.hpp"
+#include "sys/citations.hpp"
 
 #include <cmath>
 #include <complex>
@@ -265,6 +266,8 @@ private:
 
 PetscErrorCode RandomlyPivotedCholesky(ColumnSource &A, const PivotTask &task, PivotedFactor &factor)
 {
+  PetscCall(Cite(Paper::PivotedCholesky));
+  PetscCall(Cite(Paper::PivotsByRejection));
   return Factorization(A, task, factor).Run();
 }
 

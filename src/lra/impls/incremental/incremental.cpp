@@ -3,6 +3,7 @@
 #include "dense/tall.hpp"
 #include "lra/impls/incremental/projection.hpp"
 #include "lra/interface/stream.hpp"
+#include "sys/citations.hpp"
 #include "sys/events.hpp"
 
 #include <cmath>
@@ -120,6 +121,7 @@ public:
     const EventScope event(Event::LRAFactor);
     const Index first = cols.get()->rstart, count = cols.get()->n;
     Matrix right;
+    PetscCall(Cite(Paper::IncrementalSvd));
     PetscCall(projection_.RightVectors(task, right));
     if (centering == LRA_CENTER_ROWS) {
       ApplyHelmert(right);

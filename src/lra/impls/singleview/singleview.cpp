@@ -8,6 +8,7 @@
 #include "dense/qr.hpp"
 #include "dense/tall.hpp"
 #include "lra/interface/onepass.hpp"
+#include "sys/citations.hpp"
 
 #include <cmath>
 
@@ -120,6 +121,7 @@ public:
 
   PetscErrorCode Factor(Sketches &sketches, bool /*keep*/, const LraTask &task, Factors &factors) override
   {
+    PetscCall(Cite(Paper::SingleView));
     return FactorSketches(sketches, task.metric->inner(), task.rank, factors);
   }
 

@@ -6,6 +6,7 @@
 #include "mat/impls/blocktransform.hpp"
 #include "mat/impls/types.hpp"
 #include "mat/interface/sketchmat.hpp"
+#include "sys/citations.hpp"
 
 #include <petscsketchmat.h>
 
@@ -105,7 +106,11 @@ public:
   }
 
 protected:
-  PetscErrorCode Draw() override { return DrawPlan(block_size > 0 ? block_size : DefaultBlockSize(rows(), cols()), permute, replace); }
+  PetscErrorCode Draw() override
+  {
+    PetscCall(Cite(Paper::BlockSrht));
+    return DrawPlan(block_size > 0 ? block_size : DefaultBlockSize(rows(), cols()), permute, replace);
+  }
 
 private:
   // For a large operand the workspace gets whole huge pages: one fault in place of hundreds, and an even spread over the cache.

@@ -10,6 +10,7 @@
 #include "pc/types.hpp"
 #include "range/pivots.hpp"
 #include "sketch/identity_term.hpp"
+#include "sys/citations.hpp"
 #include "sys/context.hpp"
 
 #include <petsc/private/pcimpl.h>
@@ -166,6 +167,7 @@ PetscErrorCode SetWeights(Nystrom &context, const Array<PetscReal> &values, Pets
 // cannot make the rest indefinite.
 PetscErrorCode Build(PC pc, Index rank)
 {
+  PetscCall(Cite(Paper::NystromPreconditioner));
   Nystrom &context = ContextOf(pc);
   std::unique_ptr<Operator> P;
   Factors factors;
