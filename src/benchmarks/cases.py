@@ -9,6 +9,7 @@ import numpy as np
 import peers
 import pod_cases
 import sketch_cases
+import spectral_cases
 from harness import Harness, Result, Variant, fastest
 from peers import FASHION
 
@@ -168,3 +169,4 @@ def paper_scaling(bench: Harness, ranks: int, strong_rows: list[int]) -> None:
 ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases.sparsesign, svd, converged, nystrom, qr, ridge, pod_cases.pod)}
 ALL.update(kernel_cases.ALL)
 ALL.update(least_squares_cases.ALL)
+ALL.update(spectral_cases.ALL)

@@ -36,6 +36,7 @@ tutorial_test(kernel_nystrom.paper 1 ${kernel_nystrom} -options_file ${options}/
 tutorial_test(insitu_pod 2 ${insitu_pod})
 tutorial_test(insitu_pod.incremental 1 ${insitu_pod} -lra_type incremental)
 tutorial_test(pod_deim 2 ${pod_deim})
+tutorial_test(plugin_modes 2 ${plugin_modes} ${plugin} -eps_type sketch -st_pc_type redundant)
 tutorial_test(plugin_svd 2 ${plugin_svd} ${plugin} -options_file ${options}/svd.opts)
 tutorial_test(plugin_svd.fixed_passes 1 ${plugin_svd} ${plugin} -options_file ${options}/svd_fixed_passes.opts)
 tutorial_test(least_squares 2 ${least_squares} -options_file ${options}/least_squares.opts)
