@@ -62,7 +62,7 @@ class LowRank(ProgramTest):
         centered = snapshots - snapshots.mean(axis=1, keepdims=True)
         for path, matrix, ranks in (("mass.mtx", mass.toarray(), 3), ("weights.npy", np.diag(weights), 2)):
             values = np.linalg.svd(np.linalg.cholesky(matrix).T @ centered, compute_uv=False)
-            rank = np.searchsorted(np.cumsum(values ** 2) / np.sum(values ** 2), 0.999) + 1
+            rank = int(np.searchsorted(np.cumsum(values ** 2) / np.sum(values ** 2), 0.999)) + 1
             results = self.succeed(f"-f a.npy -inner_product {path} -lra_center rows -lra_energy 0.999 -lra_sketch_size 20 -o out", ranks)
             self.assert_close(results["values"], values[:rank], 2000 * EPS)
             self.assert_close(np.load("out_U.npy").conj().T @ matrix @ np.load("out_U.npy"), np.eye(rank), 2000 * EPS)
