@@ -23,7 +23,7 @@ find_path(PETSCSKETCH_RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
 
 # The tests of internal parts link these objects, as the shared library hides them.
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} src/*.cpp)
-list(FILTER library_sources EXCLUDE REGEX "^src/(io|driver|benchmarks)/")
+list(FILTER library_sources EXCLUDE REGEX "^src/(io|driver|benchmarks|fortran)/")
 add_library(petscsketch_objects OBJECT ${library_sources})
 set_target_properties(petscsketch_objects PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 target_include_directories(petscsketch_objects PUBLIC include src)
@@ -55,6 +55,11 @@ foreach(part src/io src/driver src/benchmarks)
     endif()
   endif()
 endforeach()
+
+add_subdirectory(src/fortran)
+if(top_level)
+  add_subdirectory(src/python)
+endif()
 
 if(PETSCSKETCH_BUILD_TESTS)
   enable_testing()

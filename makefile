@@ -20,7 +20,7 @@ configure = @cmake -S . -B "$(BUILD)" $(petsc) $(python) -DPETSCSKETCH_BUILD_TES
 prefix    = $(patsubst ~/%,$(HOME)/%,$(PREFIX))
 build     = @MAKEFLAGS=--no-print-directory cmake --build "$(BUILD)" --parallel $(JOBS)
 
-.PHONY: all deps run test bench lint docs install deb clean
+.PHONY: all deps run test bench lint docs install wheel deb clean
 .NOTPARALLEL:
 
 all:
@@ -62,6 +62,10 @@ install: petsc := $(if $(PETSC_DIR)$(SLEPC_DIR),$(petsc))
 install: DEPS := $(if $(wildcard $(BUILD)/lib/libpetscsketch.so),no,$(DEPS))
 install: all
 	DESTDIR="$(DESTDIR)" cmake --install "$(BUILD)" --prefix "$(prefix)"
+
+wheel: all
+	$(call need,wheel)
+	$(PYTHON) -m pip wheel --no-deps --no-index --config-settings build-dir="$(abspath $(BUILD))" --wheel-dir "$(BUILD)" .
 
 deb: all
 	$(call need,deb)

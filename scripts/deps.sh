@@ -1,5 +1,5 @@
 #!/bin/bash
-# Usage: scripts/deps.sh GROUP...    with groups from: build data test bench lint docs deb complex64
+# Usage: scripts/deps.sh GROUP...    with groups from: build data test bench lint docs wheel deb complex64
 # Installs what is missing with apt on Debian and Ubuntu, and lists it elsewhere.
 # A need is met by whatever passes its probe, so a tool that came from another source is left alone.
 set -euo pipefail
@@ -48,6 +48,7 @@ missing_python() {
 
 missing_for_test() {
   need libgtest-dev pkg-config --exists gtest
+  need python3-pip has_module pip
   missing_python
   if uses_debian_petsc; then
     local release
@@ -63,6 +64,7 @@ missing_for_test() {
 missing_for_bench() {
   missing_python
   need python3-matplotlib has_module matplotlib
+  if uses_debian_petsc; then need_package "python3-petsc4py-real$(debian_release)"; fi
 }
 
 missing_for_lint() {
@@ -77,6 +79,8 @@ missing_for_docs() {
   need python3-myst-parser has_module myst_parser
   need furo has_module furo
 }
+
+missing_for_wheel() { need python3-pip has_module pip; }
 
 missing_for_deb() {
   need_command dpkg-dev dpkg-shlibdeps

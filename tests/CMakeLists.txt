@@ -56,6 +56,27 @@ function(petscsketch_gtest name)
   endforeach()
 endfunction()
 
+# Builds a program from one Fortran file with PETSc's compiler. A third argument is a library's target to link.
+function(petscsketch_fortran_program source program)
+  get_filename_component(name ${source} NAME_WE)
+  list(TRANSFORM SLEPC_LIBRARY_DIRS PREPEND -Wl,-rpath, OUTPUT_VARIABLE libraries)
+  if(ARGN)
+    list(APPEND libraries $<TARGET_LINKER_FILE:${ARGN}> -Wl,-rpath,$<TARGET_FILE_DIR:${ARGN}>)
+  endif()
+  add_custom_command(OUTPUT ${program} DEPENDS ${source} petscsketch_fortran ${ARGN} VERBATIM
+    COMMAND ${petscsketch_fortran_command} ${PETSCSKETCH_SANITIZER_FLAGS} ${source} -o ${program} ${libraries} ${SLEPC_LINK_LIBRARIES})
+  add_custom_target(fortran_${name} ALL DEPENDS ${program})
+endfunction()
+
+# The folders of petsc4py and slepc4py, or nothing unless both exist. Only modules under this PETSc's own prefix are sure to be built
+# on it. The second place is Debian's.
+set(PETSCSKETCH_PYTHON_PATH "")
+foreach(place lib lib/python3/dist-packages)
+  if(EXISTS ${PETSCSKETCH_PETSC_PREFIX}/${place}/petsc4py/__init__.py AND EXISTS ${PETSCSKETCH_SLEPC_PREFIX}/${place}/slepc4py/__init__.py)
+    set(PETSCSKETCH_PYTHON_PATH ${PETSCSKETCH_PETSC_PREFIX}/${place}:${PETSCSKETCH_SLEPC_PREFIX}/${place})
+  endif()
+endforeach()
+
 file(GLOB suites CONFIGURE_DEPENDS */CMakeLists.txt)
 foreach(suite ${suites})
   get_filename_component(folder ${suite} DIRECTORY)

@@ -8,6 +8,7 @@ import least_squares_cases
 import numpy as np
 import peers
 import pod_cases
+import python_package
 import sketch_cases
 import spectral_cases
 from harness import Harness, Result, Variant, fastest
@@ -170,3 +171,4 @@ ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases
 ALL.update(kernel_cases.ALL)
 ALL.update(least_squares_cases.ALL)
 ALL.update(spectral_cases.ALL)
+ALL.update(python_svd=python_package.python_svd)

@@ -25,6 +25,11 @@ class LeastSquares(ProgramTest):
         self.assert_solves("-f a.npy -rhs b.npy", self.a, self.b)
         self.assert_solves("-f a.npy -rhs b.npy -rows 300 -divide_by 8", self.a[:300] / 8, self.b[:300])
 
+    def test_each_column_of_the_file_is_a_right_hand_side(self) -> None:
+        b = random_matrix(400, 3, 5)
+        np.save("three.npy", b)
+        self.assert_solves("-f a.npy -rhs three.npy", self.a, b)
+
     def test_libsvm_labels_are_a_right_hand_side(self) -> None:
         a, b = self.a.real * (np.random.default_rng(4).random(self.a.shape) < 0.3), self.b.real
         rows = (" ".join(f"{j + 1}:{value:.17g}" for j, value in enumerate(row) if value) for row in a)

@@ -12,13 +12,15 @@ export PKG_CONFIG_PATH=$prefix/$LIBDIR/pkgconfig${PKG_CONFIG_PATH:+:$PKG_CONFIG_
 into_destdir() {
   rm -rf "$WORK/stage"
   DESTDIR=$WORK/stage "$CMAKE" --install "$BINARY" --prefix /opt/sketch
-  diff -r "$SOURCE/include" "$prefix/include"
+  diff -r --exclude=petscsketch --exclude=petscsketch.mod "$SOURCE/include" "$prefix/include"
   diff -r "$SOURCE/share/options" "$prefix/share/petscsketch/options"
 }
 
 exports_only_the_declared_names() {
   sed -nE 's/^PETSCSKETCH_EXTERN [^(]*[ *]([A-Za-z0-9_]+)[[(;].*/\1/p' "$prefix"/include/*.h >declared
   echo PetscDLLibraryRegister_petscsketch >>declared
+  local stubs=$BINARY/src/fortran/petscsketch.F90
+  if [[ -e $stubs ]]; then sed -nE 's/^ *subroutine (\w+).*/\L\1_/p' "$stubs" >>declared; fi
   nm --dynamic --defined-only --portability "$library" | cut -d ' ' -f 1 >exported
   diff <(sort declared) <(sort exported)
 }
@@ -42,6 +44,11 @@ plugin_path_serves_dll_append() {
 pkg_config_builds_c99() {
   # pkg-config quotes its output for a shell to read.
   eval "\"$CC\" $CFLAGS -std=c99 \"$tutorial\" -o program $(pkg-config --cflags --libs petscsketch)"
+  "$MPIEXEC" -n 2 ./program
+}
+
+pkg_config_builds_fortran() {
+  eval "$FC \"$SOURCE/tutorials/stream_pod.F90\" $CFLAGS -o program $(pkg-config --cflags --libs petscsketch)"
   "$MPIEXEC" -n 2 ./program
 }
 

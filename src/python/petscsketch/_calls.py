@@ -1,0 +1,147 @@
+"""Calls the C functions on petsc4py's objects. Importing this module starts PETSc."""
+import ctypes
+import operator
+import sys
+from contextlib import contextmanager
+from typing import Any, Iterator, Optional, Type, TypeVar
+
+import numpy as np
+import petsc4py
+
+from ._library import library
+
+petsc4py.init(sys.argv)  # does nothing if PETSc is running
+from petsc4py import PETSc  # noqa: E402
+
+T = TypeVar("T")
+Int: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
+Real: Any = np.ctypeslib.as_ctypes_type(PETSc.RealType)
+IS_COMPLEX = np.dtype(PETSc.ScalarType).kind == "c"
+DECIDE = -1
+_NOT_CONVERGED = 91  # PETSC_ERR_NOT_CONVERGED
+
+
+class Error(PETSc.Error):
+    """A failure of the library, with its message. The attribute ierr is PETSc's error code."""
+
+    def __init__(self, message: str, ierr: int = 0) -> None:
+        super().__init__(ierr)
+        self.args = (message, ierr)
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self)!r})"
+
+
+class ConvergenceError(Error):
+    """The solver did not reach its tolerance. The attribute result is what svd() or lstsq() would have returned."""
+
+    def __init__(self, message: str, ierr: int = _NOT_CONVERGED) -> None:
+        super().__init__(message, ierr)
+        self.result: Any = None
+
+
+class _Complex(ctypes.Structure):
+    """Passed by value as C's complex numbers are, on x86-64 and on 64-bit Arm."""
+    _fields_ = [("real", Real), ("imag", Real)]
+
+
+def _petsc4py_function(name: str, result: Any) -> Any:
+    """One of the functions of petsc4py's C interface that take an object."""
+    capsule = PETSc.__pyx_capi__[name]
+    signature = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
+    return ctypes.PYFUNCTYPE(result, ctypes.py_object)(get_pointer(capsule, signature))
+
+
+# The place where a petsc4py object keeps its handle, as the output argument of a function that creates or destroys one.
+slot = _petsc4py_function("PyPetscObject_GetPtr", ctypes.POINTER(ctypes.c_void_p))
+# An MPI_Comm is a pointer or an int, and either travels in one register.
+_comm_handle = _petsc4py_function("PyPetscComm_Get", ctypes.c_void_p)
+
+
+def comm_handle(comm: Any) -> ctypes.c_void_p:
+    """Of a petsc4py or an mpi4py communicator; None is COMM_WORLD."""
+    return ctypes.c_void_p(_comm_handle(PETSc.COMM_WORLD if comm is None else PETSc.Comm(comm)))
+
+
+def integer(value: Optional[int], kind: Any = Int) -> Any:
+    """None is PETSC_DECIDE. ctypes itself would wrap a number that is too large."""
+    number = DECIDE if value is None else operator.index(value)
+    if kind(number).value != number:
+        raise OverflowError(f"{number} does not fit the {8 * ctypes.sizeof(kind)}-bit integers of this PETSc")
+    return kind(number)
+
+
+def scalar(value: complex) -> Any:
+    if complex(value).imag and not IS_COMPLEX:
+        raise TypeError(f"{value} is complex, but this PETSc is real")
+    return _Complex(value.real, value.imag) if IS_COMPLEX else Real(value.real)
+
+
+def expect(value: Any, kind: type, what: str) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError(f"{what} must be a {kind.__name__}, not {type(value).__name__}")
+    return value
+
+
+def _argument(value: Any) -> Any:
+    if isinstance(value, PETSc.Object):
+        return ctypes.c_void_p(value.handle)
+    return value.encode() if isinstance(value, str) else value
+
+
+def call(function: str, *arguments: Any) -> None:
+    """A plain int is passed as an enum, and any other number must be of its ctypes type."""
+    trace = PETSc.Error._traceback_  # where petsc4py's error handler leaves the calls, and last the message
+    trace.clear()
+    code = library[function](*map(_argument, arguments))
+    if code:
+        raise Error(next((line for line in reversed(trace) if line.strip()), f"{function}() failed with the error {code}"), code)
+
+
+def get(kind: Any, function: str, *arguments: Any) -> Any:
+    """The value of the last argument, which has this ctypes type."""
+    result = kind()
+    call(function, *arguments, ctypes.byref(result))
+    return result.value
+
+
+def create(kind: Type[T], function: str, *arguments: Any) -> T:
+    """The new object in the last argument."""
+    result = kind()
+    call(function, *arguments, slot(result))
+    return result
+
+
+def share(kind: Type[T], handle: Optional[int]) -> T:
+    """A further reference to an object that someone else owns."""
+    result = kind()
+    if handle:
+        call("PetscObjectReference", ctypes.c_void_p(handle))
+        slot(result)[0] = handle
+    return result
+
+
+def borrow(kind: Type[T], function: str, *arguments: Any) -> T:
+    return share(kind, get(ctypes.c_void_p, function, *arguments))
+
+
+@contextmanager
+def temporary(made: Any, given: Any = None) -> Iterator[Any]:
+    """Frees an object on leaving, unless it is the caller's own. On several ranks, petsc4py may put that off until the exit."""
+    try:
+        yield made
+    finally:
+        if made is not given:
+            made.destroy()
+
+
+def set_seed(sketch: PETSc.Mat, seed: int) -> None:
+    call("MatSketchSetSeed", sketch, integer(seed, ctypes.c_int64))
+
+
+# The option that registers the types as PETSc starts is lost if the script gives its own -dll_prepend.
+call("PetscSketchInitializePackage")
