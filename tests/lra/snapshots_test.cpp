@@ -77,6 +77,10 @@ TEST(Incremental, MeetsAToleranceWithNearlyTheLeastRankAndKnowsItsError)
     EXPECT_NEAR(result.estimate / RelativeError(result.Product(), a), 1, 0.01);
     EXPECT_GT(LeastError(values, result.s.size() - 2), wanted);
   }
+  // An error far below the tolerance is known as well.
+  const Dense steep = Planted(60, 100, {1, 1e4 * eps, 1e4 * eps}, 2);
+  const Result first = Solve(LRAINCREMENTAL, "-lra_tol 0.1", Distribute(steep));
+  EXPECT_NEAR(first.estimate / RelativeError(first.Product(), steep), 1, 0.01);
   const LraHandle limited = CreateLra(LRAINCREMENTAL, "-lra_tol 1e-3 -lra_rank 5"), loose = CreateLra(LRAINCREMENTAL, "-lra_tol 0.5");
   for (LRA lra : {limited.get(), loose.get()}) Append(lra, a);
   EXPECT_EQ(Solve(limited).reason, LRA_DIVERGED_RANK);

@@ -170,7 +170,7 @@ PetscErrorCode RunningProjection::Truncate(const LraTask &task)
     PetscCall(Analyze(task.metric->inner(), spectrum));
     kept = ColumnsToKeep(spectrum, task);
     // One pass is enough if its doubt is negligible beside this block's share of the error that the user will see.
-    const double error = dropped_ + std::max(spectrum.tails[std::min(task.rank, kept)], PetscSqr(task.tolerance) * spectrum.tails[0]);
+    const double error = dropped_ + spectrum.tails[std::min(task.rank, kept)];
     if (pass == most_passes || spectrum.doubts[kept] <= std::cbrt(eps) * error * double(used_) / double(columns_) + Floor(spectrum)) break;
     PetscCall(Rotate(spectrum.vectors));
   }
