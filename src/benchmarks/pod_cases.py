@@ -71,7 +71,8 @@ def numpy_incremental(unknowns: int, snapshots: int, flow: str, householder: boo
 
 
 def numpy_peer(work: str, flow: str) -> Result:
-    """The faster variant that is within 1.05 of the least error on a coarse mesh. Its time is the same for each block."""
+    """The Gram variant if it is within 1.05 of the least error on a coarse mesh, and else the one with QR, even if that is not either.
+    The time is the same for each block, so a few are enough."""
     unknowns, snapshots = 3000, 600
     a = snapshot(mesh(unknowns)[:, None], np.arange(1, snapshots + 1) / snapshots, flow)
     least = np.linalg.norm(scipy.linalg.svdvals(a)[RANK:])
