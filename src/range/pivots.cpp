@@ -6,8 +6,11 @@
 #include "range/race.hpp"
 #include "sys/citations.hpp"
 
+#include <petscsketchmat.h>
+
 #include <cmath>
 #include <complex>
+#include <string_view>
 
 namespace petscsketch {
 namespace {
@@ -263,6 +266,17 @@ private:
 };
 
 } // namespace
+
+PetscErrorCode GetPivotSeed(SketchSource &source, Mat A, std::uint64_t &seed)
+{
+  SketchSource::Definition sketch;
+  PetscCall(source.GetDefinition(sketch));
+  const std::string_view type = sketch.type;
+  PetscCheck(type == MATBLOCKSRHT || (type == MATSPARSESIGN && IsAij(A)), CommOf(A), PETSC_ERR_SUP,
+             "Pivoted Cholesky draws no sketch, and takes only its seed; leave out the type %s, or use nystrom with a sketch", sketch.type);
+  seed = std::uint64_t(sketch.seed);
+  return PETSC_SUCCESS;
+}
 
 PetscErrorCode RandomlyPivotedCholesky(ColumnSource &A, const PivotTask &task, PivotedFactor &factor)
 {

@@ -2,6 +2,7 @@
 // A. Each pivot is drawn with a probability proportional to the diagonal of the residual A - F F^H.
 #pragma once
 
+#include "mat/interface/source.hpp"
 #include "range/columns.hpp"
 #include "range/defects.hpp"
 
@@ -24,6 +25,9 @@ struct PivotedFactor {
   double noise = 0;    // the part of that trace which is uncertain
   Defects defects;
 };
+
+// The seed of a solver's sketches. An error if the user has chosen a type of sketch, which pivots would leave unused.
+PetscErrorCode GetPivotSeed(SketchSource &source, Mat A, std::uint64_t &seed);
 
 // Collective. The pivots depend on the seed, and but for rounding errors not on the distribution of A.
 PetscErrorCode RandomlyPivotedCholesky(ColumnSource &A, const PivotTask &task, PivotedFactor &factor);

@@ -57,7 +57,8 @@ class Kernel(ProgramTest):
         np.save("b.npy", labels)
         np.save("new_b.npy", new_labels)
         expected = classes[KernelRidge(kernel="rbf", gamma=4).fit(old, labels[:, None] == classes).predict(new).argmax(axis=1)]
-        results = self.succeed("-f old.npy -rhs b.npy -classify -kernel rbf -kernel_sigma 0.5 -predict new.npy -predict_rhs new_b.npy -o fit", 2)
+        results = self.succeed("-f old.npy -rhs b.npy -classify -kernel rbf -kernel_sigma 0.5 -predict new.npy "
+                               "-predict_rhs new_b.npy -o fit", 2)
         np.testing.assert_array_equal(np.load("fit_predicted.npy"), expected)
         self.assertEqual((results["classes"], results["predicted_accuracy"]), ([-1, 4, 7], np.mean(expected == new_labels)))
 

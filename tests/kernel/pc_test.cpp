@@ -125,6 +125,7 @@ TEST_F(NystromPC, PivotsAreChosenForAKernelMatrixAndDoAsWellAsTheSketch)
   const PetscInt by_sketch = iterations(A, "-pc_nystrom_plan sketch", PC_NYSTROM_PLAN_SKETCH);
   EXPECT_LE(iterations(A, "", PC_NYSTROM_PLAN_PIVOTS), by_sketch + 1);
   EXPECT_LE(iterations(Distribute(a, Layout::Uneven, Storage::Aij), "-pc_nystrom_plan pivots", PC_NYSTROM_PLAN_PIVOTS), by_sketch + 1);
+  EXPECT_ERROR(KSPSetUp(CreateSolver(A, nystrom + "-pc_nystrom_plan pivots -pc_sketch_mat_type gaussian")), "draws no sketch");
   iterations(shell, "", PC_NYSTROM_PLAN_SKETCH);
   EXPECT_ERROR(KSPSetUp(CreateSolver(shell, nystrom + "-pc_nystrom_plan pivots")), "cannot give");
 }

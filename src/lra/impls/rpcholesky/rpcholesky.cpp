@@ -5,10 +5,6 @@
 #include "range/pivots.hpp"
 #include "sys/events.hpp"
 
-#include <petscsketchmat.h>
-
-#include <string_view>
-
 namespace petscsketch {
 namespace {
 
@@ -64,14 +60,11 @@ private:
   {
     const EventScope event(Event::LRASketch);
     std::unique_ptr<ColumnSource> columns;
-    SketchSource::Definition sketch;
-    PetscCall(source.GetDefinition(sketch));
-    const std::string_view type = sketch.type;
-    PetscCheck(type == MATBLOCKSRHT || (type == MATSPARSESIGN && IsAij(A.mat())), A.comm(), PETSC_ERR_SUP,
-               "rpcholesky draws no sketch, and takes only its seed; leave out the type %s, or use nystrom", sketch.type);
+    std::uint64_t seed = 0;
+    PetscCall(GetPivotSeed(source, A.mat(), seed));
     PetscCall(CreateColumnSource(A, columns));
     const Index size = task.sketch_size > 0 ? task.sketch_size : std::max(5 * task.rank, task.rank + 64);
-    return RandomlyPivotedCholesky(*columns, {size, std::uint64_t(sketch.seed), 0, task.tolerance, task.center}, factor);
+    return RandomlyPivotedCholesky(*columns, {size, seed, 0, task.tolerance, task.center}, factor);
   }
 };
 

@@ -121,11 +121,11 @@ PetscErrorCode ApproximateBySketch(Operator &P, SketchSource &source, PetscReal 
 PetscErrorCode ApproximateByPivots(Operator &P, SketchSource &source, PetscReal removed, Index rank, Index &size, Factors &factors)
 {
   std::unique_ptr<ColumnSource> columns;
-  SketchSource::Definition sketch;
+  std::uint64_t seed = 0;
   PivotedFactor factor;
-  PetscCall(source.GetDefinition(sketch));
+  PetscCall(GetPivotSeed(source, P.mat(), seed));
   PetscCall(CreateColumnSource(P, columns));
-  PetscCall(RandomlyPivotedCholesky(*columns, {size, std::uint64_t(sketch.seed), removed}, factor));
+  PetscCall(RandomlyPivotedCholesky(*columns, {size, seed, removed}, factor));
   size = factor.pivots.size();
   PetscCall(OuterProductEigenpairs(P.comm(), factor.f, rank, factors));
   return CheckDefects(P.comm(), factor.defects, factors.s, rough);
