@@ -15,6 +15,8 @@ def python_svd(bench: Harness, ranks: int) -> None:
     print(f"{work} ...", file=sys.stderr, flush=True)
     sys.path.insert(0, str(bench.build / "python"))
     svd = importlib.import_module("petscsketch").svd
+    for fact in ("simd", "blas"):
+        bench.machine.setdefault(fact, "not asked")
     images = np.ascontiguousarray(peers.load_images(peers.FASHION, 60000))
     values = peers.singular_values(images)
     (u, s, vh), seconds, megabytes = peers.measure(lambda: svd(images, 100), 5)
