@@ -5,6 +5,7 @@
 // to |T (x - solution)|. That is the error that monitors and convergence tests see.
 #include "lstsq/methods.hpp"
 #include "lstsq/vectors.hpp"
+#include "sys/citations.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -229,6 +230,7 @@ PetscErrorCode StartFromGuess(TallForm &T, const RangeFactor &factor, BlockProgr
 
 PetscErrorCode RefineTall(TallForm &T, const RangeFactor &factor, BlockProgress &progress)
 {
+  PetscCall(Cite(Paper::StableLeastSquares));
   return Refinement(T, factor, progress).Refine();
 }
 

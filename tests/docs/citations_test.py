@@ -32,7 +32,8 @@ class Citations(unittest.TestCase):
         self.check(f"{plugin} cross")
         self.check(f"{plugin} sketch -svd_sketch_plan lanczos", "wu2000thick")
 
-    def test_bases(self) -> None:
+    def test_least_squares_and_bases(self) -> None:
+        self.check("least_squares -ksp_type sketchls -ksp_sketchls_mat_type sparsesign", "epperly2024fast")
         self.check("sketch", SRHT, "balabanov2022randomized")
 
 
