@@ -135,6 +135,11 @@ PetscErrorCode CopySearch::Probe(const ChebyshevFilter &filter, ConstView vector
   double norm = 0;
   random.Draw(rows->rstart, now);
   for (int pass = 0; pass < 2; ++pass) PetscCall(Deflate(vectors, now, norm));
+  if (problem_.purifies) {
+    PetscCall(ApplyDeflated(filter, unit, now, next));
+    std::swap(now, next);
+    for (int pass = 0; pass < 2; ++pass) PetscCall(Deflate(vectors, now, norm));
+  }
   PetscCall(ColumnNorms(rows->comm, now, lengths));
   const double enough = std::sqrt(double(rows->N)) / failure_probability, longest = lengths[0] / std::cbrt(PETSC_MACHINE_EPSILON);
   complete = false;

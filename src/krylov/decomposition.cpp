@@ -63,11 +63,12 @@ PetscErrorCode KrylovDecomposition::Begin(ConstView locked, ConstView start, Ind
   return FillPending();
 }
 
+// An inverse is applied first, so that the basis lies in its range: clear of the null space of B, and of constrained unknowns.
 PetscErrorCode KrylovDecomposition::AddToPending(ConstView block)
 {
   if (block.cols == 0) return PETSC_SUCCESS;
   Matrix copy, unused;
-  if (problem_.purifies && !problem_.inner.euclidean()) {
+  if (problem_.purifies) {
     // The operator may be huge on the vectors that are known, and their rounding errors would swamp the rest.
     PetscCall(copy.Assign(block));
     for (int pass = 0; pass < 2; ++pass) PetscCall(ProjectOut(problem_.inner, v_.Columns(0, v_.size()), copy, unused));

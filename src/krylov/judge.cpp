@@ -20,7 +20,7 @@ PetscErrorCode Judge::Observe(const KrylovDecomposition &krylov)
   product_error_ = 2 * krylov.asymmetry();
   inexact_ = krylov.asymmetry() > 10 * rounding_floor * norm_;
   if (inexact_) product_error_ *= std::sqrt(PetscReal(problem_.rows->N));
-  if (checked_ || !(problem_.transformed || krylov.asymmetry() > norm_ / 1000)) return PETSC_SUCCESS;
+  if (checked_ || krylov.asymmetry() <= norm_ / 1000) return PETSC_SUCCESS;
   checked_ = true;
   return problem_.CheckHermitian();
 }

@@ -117,6 +117,26 @@ TEST(Pencil, AShiftOnAnEigenvalueDoesNotSpoilTheOthers)
   ExpectModes(pencil.Solver("-eps_nev 6 -st_type sinvert -eps_target " + shift), pencil.a, pencil.b, values, 6, 200 * eps * 98);
 }
 
+// Both leave the modes of the other unknowns: a huge diagonal entry, and rows that are replaced while their columns are not.
+TEST(Pencil, TakesBoundaryConditionsAsPenaltiesOrAsReplacedRows)
+{
+  const PetscInt n = 101;
+  Dense penalized(n, n), mass = Identity(n, n);
+  std::vector<double> values;
+  for (PetscInt i = 0; i < n; ++i) {
+    penalized(i, i) = 2;
+    if (i) penalized(i, i - 1) = penalized(i - 1, i) = -1;
+    values.push_back(2 - 2 * std::cos(M_PI * double(i + 1) / double(n)));
+  }
+  Dense replaced = penalized;
+  penalized(0, 0) = PetscReal(1e30);
+  replaced(0, 1) = mass(0, 0) = 0;
+  const std::string options = direct + "-eps_nev 3 -st_type sinvert -eps_target 0";
+  const auto sparse = [](const Dense &a) { return Distribute(a, Layout::Even, Storage::Aij); };
+  ExpectModes(CreateEps(sparse(penalized), nullptr, options), penalized, {}, values, 3, 400 * eps);
+  ExpectModes(CreateEps(sparse(replaced), sparse(mass), options), replaced, mass, values, 3, 400 * eps);
+}
+
 TEST(Pencil, AnIndefiniteBNeedsADefiniteA)
 {
   std::vector<double> mass, values;
