@@ -60,7 +60,47 @@ HWY_INLINE void CombineColumns(ConstRealView a, const Real *ahead, const Real *x
     for (int c = 0; c < width; ++c) y[i] += a(i, c) * x[c];
 }
 
+template <int width>
+HWY_INLINE void PipelineColumns(ConstRealView next, Index ahead, const Real *x, Real *y, ConstRealView last, const Real *r,
+                                CompensatedSum<Real> *sums)
+{
+  const Tag tag;
+  constexpr Index run = 4 * lanes;
+  Vector totals[width], carries[width];
+  for (int c = 0; c < width; ++c) totals[c] = carries[c] = hn::Zero(tag);
+  for (Index i = 0; i < next.rows; i += run) {
+    Vector images[4], residuals[4];
+    for (int v = 0; v < 4; ++v) {
+      images[v] = hn::LoadU(tag, y + i + v * lanes);
+      residuals[v] = hn::LoadU(tag, r + i + v * lanes);
+    }
+#pragma GCC unroll 8
+    for (int c = 0; c < width; ++c) {
+      for (Index k = i; k < i + run; k += line) Prefetch(&next(k, c) + ahead);
+      auto term = carries[c];
+      for (int v = 0; v < 4; ++v) {
+        images[v] = hn::MulAdd(hn::LoadU(tag, &next(i + v * lanes, c)), hn::Set(tag, x[c]), images[v]);
+        term = hn::MulAdd(hn::LoadU(tag, &last(i + v * lanes, c)), residuals[v], term);
+      }
+      const auto total = hn::Add(totals[c], term);
+      carries[c] = hn::Sub(term, hn::Sub(total, totals[c]));
+      totals[c] = total;
+    }
+    for (int v = 0; v < 4; ++v) hn::StoreU(images[v], tag, y + i + v * lanes);
+  }
+  for (int c = 0; c < width; ++c) sums[c].Add(hn::GetLane(hn::SumOfLanes(tag, hn::Add(totals[c], carries[c]))));
+}
+
 } // namespace
+
+void Pipeline(ConstRealView next, Index ahead, const Real *x, Real *y, ConstRealView last, const Real *r, CompensatedSum<Real> *sums)
+{
+  constexpr int width = 4;
+  Index j = 0;
+  for (; j + width <= next.cols; j += width)
+    PipelineColumns<width>(next.Columns(j, width), ahead, x + j, y, last.Columns(j, width), r, sums + j);
+  for (; j < next.cols; ++j) PipelineColumns<1>(next.Columns(j, 1), ahead, x + j, y, last.Columns(j, 1), r, sums + j);
+}
 
 void Combine(ConstRealView a, const Real *x, Real *y)
 {
@@ -87,6 +127,7 @@ namespace petscsketch {
 
 HWY_EXPORT(Combine);
 HWY_EXPORT(Dots);
+HWY_EXPORT(Pipeline);
 
 void AddCombination(ConstRealView a, const Real *x, Real *y)
 {
@@ -96,6 +137,12 @@ void AddCombination(ConstRealView a, const Real *x, Real *y)
 void AddDots(ConstRealView a, const Real *r, CompensatedSum<Real> *sums)
 {
   HWY_DYNAMIC_DISPATCH(Dots)(a, r, sums);
+}
+
+void AddCombinationAndDots(ConstRealView next, Index ahead, const Real *x, Real *y, ConstRealView last, const Real *r,
+                           CompensatedSum<Real> *sums)
+{
+  HWY_DYNAMIC_DISPATCH(Pipeline)(next, ahead, x, y, last, r, sums);
 }
 
 } // namespace petscsketch

@@ -20,6 +20,27 @@ PetscErrorCode AllocateSums(Index count, Array<CompensatedSum<T>> &sums)
   return PETSC_SUCCESS;
 }
 
+// For one real vector, on the whole blocks at the top of a. Each step takes the gradient of one block and the product of the next.
+// Returns the number of rows that it has done.
+Index PipelinedPass(ConstView a, const NormalPass &pass, CompensatedSum<Real> *sums)
+{
+  const Index end = a.rows / pipeline_rows * pipeline_rows;
+  const auto block = [&](Index first) { return AsReal(a.Rows(first, pipeline_rows)); };
+  const Real *x = AsReal(pass.x).data;
+  alignas(64) PetscScalar buffers[2][pipeline_rows] = {};
+  View r(buffers[0], pipeline_rows, 1), image(buffers[1], pipeline_rows, 1);
+  if (end > 0) AddCombination(block(0), x, AsReal(r).data);
+  for (Index i = 0, next = pipeline_rows; i < end; i = std::exchange(next, next + pipeline_rows), std::swap(r, image)) {
+    FinishResidual(pass, i, r);
+    Fill(image, 0);
+    if (next == end) AddDots(block(i), AsReal(r).data, sums);
+    else
+      AddCombinationAndDots(block(next), next + pipeline_rows < end ? pipeline_rows : 0, x, AsReal(image).data, block(i), AsReal(r).data,
+                            sums);
+  }
+  return end;
+}
+
 // The kernel is real: in complex numbers, the real part of a^H r is the real inner product of a and r, and the imaginary part that
 // of a and -i r.
 PetscErrorCode PassByVectors(ConstView a, const NormalPass &pass)
@@ -28,7 +49,8 @@ PetscErrorCode PassByVectors(ConstView a, const NormalPass &pass)
   Matrix r;
   Array<CompensatedSum<Real>> sums;
   PetscCall(AllocateSums(parts * n * k, sums));
-  for (Index i = 0; i < a.rows; i += step) {
+  const Index done = parts == 1 && k == 1 ? PipelinedPass(a, pass, sums.data()) : 0;
+  for (Index i = done; i < a.rows; i += step) {
     const ConstView rows = a.Rows(i, std::min(step, a.rows - i));
     PetscCall(r.AllocateZero(rows.rows, k));
 #if defined(PETSC_USE_COMPLEX)
