@@ -25,6 +25,20 @@ PetscReal GramRounding(Index terms)
   return eps * (PetscReal(std::min<Index>(terms, 384)) + 16 + PetscReal(terms) / 400);
 }
 
+// With few columns, packing the rows for Gram() takes longer than the arithmetic. Products with narrow panels read them in place.
+PetscErrorCode AddGram(ConstView rows, View gram)
+{
+  constexpr Index few = 32, step = 1024, panel = 4;
+  if (rows.cols > few) return Gram(rows, 1, gram);
+  for (Index i = 0; i < rows.rows; i += step)
+    for (Index j = 0; j < rows.cols; j += panel) {
+      const Index width = std::min(panel, rows.cols - j);
+      const ConstView left = rows.Block(i, 0, std::min(step, rows.rows - i), j + width);
+      PetscCall(Gemm(1, Op::Adjoint, left, Op::None, left.Columns(j, width), 1, gram.Block(0, j, j + width, width)));
+    }
+  return PETSC_SUCCESS;
+}
+
 } // namespace
 
 void RangeFactor::Reset()
@@ -52,7 +66,7 @@ PetscErrorCode RangeFactor::FromGram(TallForm &T)
   Begin(T, 0, Use::Precondition);
   PetscCall(r_.AllocateZero(T.cols(), T.cols()));
   // The rows of a wide matrix go through a buffer, which should stay in the cache.
-  PetscCall(T.VisitRows(T.adjoint() ? 384 : 64 * 384, [&](Index, ConstView rows) { return Gram(rows, 1, r_); }));
+  PetscCall(T.VisitRows(T.adjoint() ? 384 : 64 * 384, [&](Index, ConstView rows) { return AddGram(rows, r_); }));
   PetscCall(SumOverRanks(comm_, r_));
   for (Index j = 0; j < r_.cols; ++j) r_(j, j) += T.damping() * T.damping();
   PetscCall(Share([&] { return FactorGram(rows_); }));

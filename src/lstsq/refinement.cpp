@@ -68,18 +68,19 @@ public:
   {
     PetscCall(states_.Allocate(count()));
     PetscCall(Start());
+    const PetscReal gain = NearlyExact() ? GramError() : CycleLimit();
     for (bool stuck = false;;) {
       for (Index j = 0; j < count(); ++j)
         if (progress_.Active(j) && states_[j].finished && current_.error[j] <= Noise(x_, current_, j))
           progress_.reason(j) = converged_to_rounding;
       progress_.StopIfOutOfIterations();
       if (stuck || progress_.Done()) return PETSC_SUCCESS;
-      PetscCall(Cycle());
+      PetscCall(NearlyExact() ? Correct() : Cycle());
       for (Index j = 0; j < count(); ++j) {
         if (!progress_.Active(j)) continue;
         State &state = states_[j];
         const bool stalled = current_.error[j] > state.before / 4;
-        state.finished = current_.error[j] <= Target(j) || (state.complete && (stalled || state.before * CycleLimit() <= Target(j)));
+        state.finished = current_.error[j] <= Target(j) || (state.complete && (stalled || state.before * gain <= Target(j)));
         stuck = stuck || (stalled && current_.error[j] > Noise(x_, current_, j));
       }
     }
@@ -152,6 +153,30 @@ private:
   // The relative error of a product with T N, beyond which one cycle gains nothing.
   PetscReal CycleLimit() const { return std::min(eps * factor_.condition() / std::sqrt(PetscReal(factor_.rank())), PetscReal(0.01)); }
 
+  // How far T N is from orthonormal if N comes from the Gram matrix.
+  PetscReal GramError() const { return 4 * eps * PetscSqr(factor_.condition()); }
+  bool NearlyExact() const { return !factor_.sketched() && GramError() <= PetscReal(1e-3); }
+
+  // With such a factor the gradient itself is the correction, which saves the passes of a cycle.
+  PetscErrorCode Correct()
+  {
+    PetscCall(factor_.Apply(current_.gradient, correction_));
+    for (Index j = 0; j < count(); ++j) {
+      states_[j] = {false, false, true, current_.error[j], 0};
+      if (progress_.Active(j)) AddToColumn(j, 1, correction_, x_);
+    }
+    ++progress_.its;
+    return MeasureAndReport();
+  }
+
+  PetscErrorCode MeasureAndReport()
+  {
+    PetscCall(Measure(x_, current_));
+    for (Index j = 0; j < count(); ++j)
+      if (progress_.Active(j)) PetscCall(progress_.Report(j, current_.error[j]));
+    return PETSC_SUCCESS;
+  }
+
   // Conjugate gradients from the current iterates, which are measured again at the end: only a true residual may end the solve.
   PetscErrorCode Cycle()
   {
@@ -172,11 +197,7 @@ private:
       for (Index j = 0; j < count(); ++j)
         if (states_[j].running) PetscCall(Step(j, direction, change, lengths[j]));
     }
-    if (progress_.Done()) return PETSC_SUCCESS;
-    PetscCall(Measure(x_, current_));
-    for (Index j = 0; j < count(); ++j)
-      if (progress_.Active(j)) PetscCall(progress_.Report(j, current_.error[j]));
-    return PETSC_SUCCESS;
+    return progress_.Done() ? PetscErrorCode(PETSC_SUCCESS) : MeasureAndReport();
   }
 
   // p is kept divided by the error, so that its products neither underflow nor overflow.
