@@ -2,7 +2,7 @@
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, List
 
 from docutils import nodes
 from sphinx import addnodes
@@ -13,6 +13,7 @@ project = "petscsketch"
 copyright = "the petscsketch developers"
 release = ".".join(re.findall(r"VERSION_[A-Z]+ (\d+)", (ROOT / "include" / "petscsketchsys.h").read_text()))
 extensions = ["autoapi.extension", "breathe", "myst_parser", "sphinx.ext.autodoc"]
+include_patterns = ["*.md", "docs/**"]
 smartquotes = False  # they would turn the dashes of options into others
 myst_heading_anchors = 4
 
@@ -27,6 +28,7 @@ breathe_domain_by_extension = {"h": "c"}
 # AutoAPI reads the docstrings without importing the package, so the manual needs no built library.
 autoapi_dirs = [str(ROOT / "src" / "python" / "petscsketch")]
 autoapi_generate_api_docs = False
+suppress_warnings = ["autoapi.python_import_resolution"]
 add_module_names = False
 autodoc_member_order = "bysource"
 
@@ -39,5 +41,12 @@ def link_functions(_app: Any, document: nodes.document) -> None:
             literal.replace_self(addnodes.pending_xref("", literal.deepcopy(), refdomain="c", reftype="func", reftarget=name[1]))
 
 
+def format_docstring(_app: Any, _kind: str, _name: str, _object: Any, _options: Any, lines: List[str]) -> None:
+    """The docstrings are plain text, in which a line `name: ...` describes an argument."""
+    for i, line in enumerate(lines):
+        lines[i] = re.sub(r"^(\w+(?:, \w+)*): ", r":param \1: ", re.sub(r"[|*]|_\b", r"\\\g<0>", line))
+
+
 def setup(app: Any) -> None:
     app.connect("doctree-read", link_functions)
+    app.connect("autodoc-process-docstring", format_docstring)
