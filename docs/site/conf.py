@@ -44,7 +44,7 @@ def link_functions(_app: Any, document: nodes.document) -> None:
 def format_docstring(_app: Any, _kind: str, _name: str, _object: Any, _options: Any, lines: List[str]) -> None:
     """The docstrings are plain text, in which a line `name: ...` describes an argument."""
     for i, line in enumerate(lines):
-        lines[i] = re.sub(r"^(\w+(?:, \w+)*): ", r":param \1: ", re.sub(r"[|*]|_\b", r"\\\g<0>", line))
+        lines[i] = re.sub(r"^(\w+(?:, \w+)*): ", r"- **\1**: ", re.sub(r"[|*]|_\b", r"\\\g<0>", line))
 
 
 def setup(app: Any) -> None:
