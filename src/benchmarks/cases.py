@@ -167,7 +167,8 @@ def paper_scaling(bench: Harness, ranks: int, strong_rows: list[int]) -> None:
         bench.compare(ours, read, "cost")
 
 
-ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases.sparsesign, svd, converged, nystrom, qr, ridge, pod_cases.pod)}
+ALL = {case.__name__: case for case in (left, right, vector, scale, sketch_cases.sparsesign, svd, converged,
+                                        nystrom, qr, ridge, pod_cases.pod)}
 ALL.update(kernel_cases.ALL)
 ALL.update(least_squares_cases.ALL)
 ALL.update(spectral_cases.ALL)

@@ -8,7 +8,7 @@ namespace petscsketch {
 namespace {
 
 // For each entry of a dense matrix: reading it from memory in a pass, sketching it, and taking it through a transposing buffer.
-constexpr double read_cost = 20, sketch_cost = 70, transpose_cost = 40;
+constexpr double read_cost = 25, sketch_cost = 150, transpose_cost = 40;
 
 struct Costs {
   double m, n, entries, count;
@@ -19,7 +19,7 @@ struct Costs {
   double GramFactor() const { return Rows() + m * n * n + n * n * n / 2; }
   double SketchFactor(double l) const { return entries * (sketch_cost + read_cost) + l * n * (n + 100) + n * n * n / 2; }
   // An iteration gains the factor sqrt(n / l), and three more passes take true residuals.
-  double Refine(double l) const { return Pass() * (l >= m ? 5 : 3 + 1.6 * std::log(double(PETSC_MACHINE_EPSILON)) / std::log(n / l)); }
+  double Refine(double l) const { return Pass() * (l >= m ? 4 : 3 + 1.6 * std::log(double(PETSC_MACHINE_EPSILON)) / std::log(n / l)); }
   double StreamedQR() const { return (least_norm ? 2 : 1) * (Rows() + m * n * (n + 30)) + m * n * (n + 2 * count + 30); }
 
   // The sketch stays far smaller than the matrix, and the constant keeps small ones reliable.

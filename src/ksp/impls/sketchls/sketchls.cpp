@@ -1,7 +1,7 @@
 // KSPSKETCHLS as PETSc sees it. The algorithms are in lstsq/.
 #include "ksp/impls/sketchls/sketchls.hpp"
 
-#include "ksp/stopping.hpp"
+#include "lstsq/under_ksp.hpp"
 #include "sys/checks.hpp"
 #include "sys/package.hpp"
 

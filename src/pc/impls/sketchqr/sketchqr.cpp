@@ -2,7 +2,7 @@
 //
 // KSPCGLS never calls its PC, and KSPLSQR can lose its way when A is singular to rounding. So for the time of one solve the PC puts a
 // function of its own in the place of theirs. That function first puts theirs back, so an error leaves nothing changed.
-#include "ksp/stopping.hpp"
+#include "lstsq/under_ksp.hpp"
 #include "lstsq/vectors.hpp"
 #include "pc/impls/sketchqr/normal_matrix.hpp"
 #include "pc/types.hpp"

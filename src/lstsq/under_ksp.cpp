@@ -1,4 +1,4 @@
-#include "ksp/stopping.hpp"
+#include "lstsq/under_ksp.hpp"
 
 #include "sys/checks.hpp"
 
