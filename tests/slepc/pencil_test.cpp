@@ -157,6 +157,26 @@ TEST(Pencil, AnIndefiniteBNeedsADefiniteA)
   EXPECT_ERROR(EPSSolve(both.Solver("-eps_gen_indefinite")), "krylovschur");
 }
 
+TEST(Pencil, AStandardProblemMayBeHermitianInTheInnerProductOfItsBasis)
+{
+  const std::vector<double> values = Steps(100, 2, 1), weights = Steps(100, 1, 9);
+  std::vector<double> roots, inverses;
+  for (const double weight : weights) {
+    roots.push_back(std::sqrt(weight));
+    inverses.push_back(1 / roots.back());
+  }
+  const Dense a = Diagonal(inverses) * WithEigenvalues(values, 1) * Diagonal(roots);
+  const EpsHandle solver = CreateEps(Distribute(a), nullptr, "-eps_nev 3 -eps_true_residual");
+  BV basis = nullptr;
+  OK(EPSSetUp(solver));
+  OK(EPSGetBV(solver, &basis));
+  OK(BVSetMatrix(basis, Distribute(Diagonal(weights)), PETSC_FALSE));
+  const Modes modes = Solve(solver);
+  ASSERT_EQ(modes.vectors.cols, 3);
+  EXPECT_LE(RelativeError(a * modes.vectors, modes.vectors * Diagonal({values[0], values[1], values[2]})), 3 * tolerance);
+  EXPECT_LE(OrthogonalityError(Diagonal(roots) * modes.vectors), 500 * eps);
+}
+
 TEST(Pencil, LeavesOutADeflationSpace)
 {
   const std::vector<double> values = Steps(100, 0, 50);

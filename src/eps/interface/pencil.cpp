@@ -54,6 +54,10 @@ PetscErrorCode Pencil::Open(const SolverControl &control)
   if (B) PetscCall(CheckAssembled(B, "The matrix B"));
   if (B) PetscCall(CreateOperator(B, b_));
   if (B) inner = {rows->comm, [this](ConstView x, View y) { return IsIndefinite() ? MultA(x, y) : MultB(x, y); }};
+  if (!B && eps_->V->matrix) {
+    PetscCall(CreateOperator(eps_->V->matrix, weight_));
+    inner = InnerProductOf(*weight_);
+  }
   PetscCall(OpenTransformation(control));
   return ReadConstraints();
 }
@@ -204,8 +208,9 @@ PetscErrorCode Pencil::RayleighRitz(View x, View ax, View bx) const
 {
   const Index n = x.cols;
   Matrix gram, projected, mix;
-  PetscCall(InnerProducts(rows->comm, x, IsIndefinite() ? ax : bx, gram));
-  PetscCall(InnerProducts(rows->comm, x, IsIndefinite() ? bx : ax, projected));
+  const InnerProduct weighted = weight_ ? inner : rows->comm;
+  PetscCall(InnerProducts(weighted, x, IsIndefinite() ? ax : bx, gram));
+  PetscCall(InnerProducts(weighted, x, IsIndefinite() ? bx : ax, projected));
   PetscCall(CheckFinite(rows->comm, projected, "The matrix"));
   PetscCall(OnRoot(rows->comm, [&]() -> PetscErrorCode {
     Array<Index> places;
@@ -245,7 +250,7 @@ PetscErrorCode Pencil::RoundingScales(ConstView x, const Array<PetscReal> &value
   PetscCall(ColumnNorms(rows->comm, product, scales));
   PetscCall(MultB(scrambled, product));
   PetscCall(ColumnNorms(rows->comm, product, b_scales));
-  for (Index j = 0; j < x.cols; ++j) scales[j] += std::abs(values[j]) * b_scales[j];
+  for (Index j = 0; j < x.cols; ++j) scales[j] += (std::abs(values[j]) + PetscAbsScalar(eps_->st->sigma)) * b_scales[j];
   return PETSC_SUCCESS;
 }
 
@@ -271,7 +276,9 @@ PetscErrorCode Pencil::Measure(Eigenpairs &pairs)
     Add(-pairs.values[j], bx.Columns(j, 1), ax.Columns(j, 1));
   }
   // What the constraints hold back is no error.
-  if (constraints.cols) {
+  if (!b_) {
+    PetscCall(ProjectOut(inner, constraints, ax, multipliers));
+  } else if (constraints.cols) {
     ConstView held;
     PetscCall(InnerProducts(comm, constraints, ax, multipliers));
     PetscCall(inner.Image(constraints, image, held));

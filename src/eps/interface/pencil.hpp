@@ -37,6 +37,8 @@ private:
 
   EPS eps_;
   std::unique_ptr<Operator> a_, b_;
+  // A standard problem may be Hermitian in the inner product that the user has given the solver's BV.
+  std::unique_ptr<Operator> weight_;
   // SLEPc's own transformations are P^-1 M, where either may be missing. Others are applied one vector at a time.
   bool built_in_ = false;
   bool shifts_only_ = false;

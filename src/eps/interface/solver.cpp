@@ -36,7 +36,7 @@ public:
 // A sketch costs one pass over a matrix whose entries are stored densely or evaluated, and a product for each of its rows otherwise.
 PetscErrorCode ChooseEpsPlan(const Pencil &pencil, const SolverControl &control, bool can_sketch, EPSSketchPlan &plan)
 {
-  const bool plain = !pencil.transformed && pencil.constraints.cols == 0;
+  const bool plain = !pencil.transformed && pencil.inner.euclidean() && pencil.constraints.cols == 0;
   const ProductKind kind = pencil.A().kind();
   MPI_Comm comm = pencil.rows->comm;
   PetscCheck(plan != EPS_SKETCH_PLAN_NYSTROM || can_sketch, comm, PETSC_ERR_SUP, "The plan nystrom needs -eps_type nystrom");
