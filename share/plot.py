@@ -32,18 +32,18 @@ def plot_accuracy(curves: list[dict[str, Any]]) -> Figure:
 
 
 def plot_benchmark(report: dict[str, Any]) -> Figure:
-    """The speed-ups in time on the least number of ranks."""
-    ranks = min(item["ranks"] for item in report["comparisons"])
-    rows = [item for item in report["comparisons"]
-            if item["kind"] == "speed-up" and item["ranks"] == ranks and not item["peer"].endswith("(iterations)")]
+    """One bar for each workload, against its strongest peer."""
+    rows = report["headlines"]
+    ranks = rows[0]["ranks"]
     figure = Figure(figsize=(10, 1 + 0.42 * len(rows)), layout="constrained")
     axes = figure.subplots()
-    bars = axes.barh(range(len(rows)), [item["ratio"] for item in rows], height=0.6)
-    axes.bar_label(bars, fmt="%.3g", padding=3)
+    bars = axes.barh(range(len(rows)), [item["ratio"] - 1 for item in rows], height=0.6, left=1,
+                     color=["tab:blue" if item["ratio"] >= 1 else "tab:red" for item in rows])
+    axes.bar_label(bars, [f"{item['ratio']:.2g}" for item in rows], padding=3)
     axes.set_yticks(range(len(rows)), [f"{item['work']}\n{item['ours']} against {item['peer']}" for item in rows], fontsize=8)
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set(xscale="log", xlabel=f"times faster than the peer, on {ranks} rank(s)", ylim=(len(rows) - 0.5, -0.5))
-    axes.set_xlim(0.5, 2 * max((item["ratio"] for item in rows), default=1))
+    axes.set_xlim(min(0.5, *(item["ratio"] / 2 for item in rows)), 2 * max(item["ratio"] for item in rows))
     axes.set_title("{cpu}, {simd}, BLAS kernel {blas}".format(**report["machine"]), fontsize=10)
     return figure
 
@@ -59,7 +59,7 @@ def plot(path: Path) -> Figure:
         return plot_spectrum(data["values"])
     if "curves" in data:
         return plot_accuracy(data["curves"])
-    if data.get("comparisons"):
+    if data.get("headlines"):
         return plot_benchmark(data)
     raise ValueError("there is no spectrum and no benchmark in it")
 

@@ -1,5 +1,4 @@
 """The benchmarks, with their targets. docs/performance.md describes the method."""
-from pathlib import Path
 from typing import Optional
 
 import kernel_cases
@@ -11,17 +10,16 @@ import pod_cases
 import python_package
 import sketch_cases
 import spectral_cases
-from harness import Harness, Result, Variant, fastest
+from harness import Harness, Result, Variant, fastest, has_avx512
 from peers import FASHION
 
 PAPERS_WAY = "-warm -mat_blocksrht_kernel fftw -mat_blocksrht_permute 0 -mat_blocksrht_replace 1 -mat_blocksrht_block_size"
 TUNED = "-svd_implicittranspose -bv_orthog_block chol"
 
 
-def blas_kernels() -> list[tuple[Optional[str], str]]:
-    """The kernel that the environment chooses and, where the CPU can run it, OpenBLAS's for AVX-512; each with the end of a name."""
-    has_avx512 = "avx512f" in Path("/proc/cpuinfo").read_text()
-    return [(None, ""), ("SkylakeX", ", AVX-512 BLAS")] if has_avx512 else [(None, "")]
+def instruction_sets(ranks: int) -> list[tuple[Optional[str], str, str]]:
+    """The CPU's best and, if that is AVX-512, AVX2 too: OpenBLAS's kernel, the library's option, and the end of a name."""
+    return [(None, "", "")] + [("Haswell", "-avx2", ", both on AVX2")] * (ranks == 1 and has_avx512())
 
 
 def sketch_pair(bench: Harness, work: str, ranks: int, problem: str, method: str, size: int, targets: tuple[float, float],
@@ -48,10 +46,9 @@ def left(bench: Harness, ranks: int) -> None:
     bench.compare(ours, fftw, "speed-up", 10)
     bench.compare(avx2, fftw, "speed-up", 8)
     # The stored Gaussian would take 16 GB, so it gets a share of the rows. Its norms show whether a BLAS kernel computes correctly.
-    # With -avx2 the product goes to BLAS, and without it to the library's own kernel where there is one.
-    for blas, suffix, option in [(*kernel, "-avx2") for kernel in blas_kernels()] + [(None, ", own product", "")]:
+    for suffix, option in (("", "-petscsketch_simd_products 0"), (", own product", "")):
         variant = Variant(f"stored Gaussian{suffix}, scaled", "left", f"-l 2000 -warm -mat_type gaussian -mat_gaussian_store {option}", 2)
-        gaussian, = bench.run(work, ranks, f"-rows {rows // share} -columns 200", [variant], blas)
+        gaussian, = bench.run(work, ranks, f"-rows {rows // share} -columns 200", [variant])
         gaussian.seconds *= share
         if gaussian.accuracy < 0.01:
             bench.compare(ours, gaussian, "speed-up", 50)
@@ -78,47 +75,46 @@ def scale(bench: Harness, ranks: int) -> None:
 
 
 def svd(bench: Harness, ranks: int) -> None:
-    """The library has a product of its own on AVX-512. So it also runs without that, and against a BLAS with the same instructions."""
+    """The weaker peers run only on one rank and the best instruction set."""
     images = peers.load_images(FASHION, 60000)
     values = peers.singular_values(images)
     optimum = float(np.linalg.norm(values[100:]) / np.linalg.norm(values))
     sizes = peers.least_sketch_sizes(values, 100, 1.01)
     fixed = "-svd_nsv 100 -svd_conv_maxit -svd_max_it"
-    variants = [Variant("LRA rsvd", "lra", "-lra_rank 100", 5),
-                Variant("SVD sketch, one iteration", "svd", f"-svd_type sketch {fixed} 1", 5),
-                Variant("LRA rsvd on AVX2", "lra", "-lra_rank 100 -avx2", 3)]
-    for tuning, name in (("", "default BV"), (TUNED, "tuned BV")):
-        settings = [f"-svd_type randomized {fixed} {its + 1} -svd_ncv {size} {tuning}" for its, size in sizes.items() if its < 3]
-        variants += [Variant(f"SLEPc randomized, {name}", "svd", options, 3 if tuning else 1) for options in settings]
-    for blas, suffix in blas_kernels()[:2 if ranks == 1 else 1]:
-        work = f"rank 100 of Fashion-MNIST{suffix}"
+    for blas, option, suffix in instruction_sets(ranks):
+        work, all_peers = f"rank 100 of Fashion-MNIST{suffix}", ranks == 1 and not blas
+        variants = [Variant("LRA rsvd", "lra", f"-lra_rank 100 {option}", 5),
+                    Variant("SVD sketch, one iteration", "svd", f"-svd_type sketch {fixed} 1 {option}", 5)]
+        for tuning, name in [(TUNED, "tuned BV")] + [("", "default BV")] * all_peers:
+            settings = [f"-svd_type randomized {fixed} {its + 1} -svd_ncv {size} {tuning}" for its, size in sizes.items() if its < 3]
+            variants += [Variant(f"SLEPc randomized, {name}", "svd", options, 2 if tuning else 1) for options in settings]
         results = bench.run(work, ranks, f"-file {FASHION}", variants, blas)
-        if ranks == 1 and not blas:
+        if all_peers:
             python = peers.scikit_learn(work, images, 100, sizes)
             bench.results += python
             results += python
         for result in results:
             result.accuracy /= optimum
-        for ours in results[:3]:
+        for ours in results[:2]:
             bench.limit(ours, "error over the optimum", ours.accuracy, 1.01)
-            for name, target in (("scikit-learn", 2), ("SLEPc randomized, default", 6), ("SLEPc randomized, tuned", 6)):
+            for name, target in (("scikit-learn", 2), ("SLEPc randomized, default", 6), ("SLEPc randomized, tuned", 4)):
                 if candidates := [result for result in results if result.name.startswith(name)]:
-                    bench.compare(ours, fastest(candidates, 1.01), "speed-up", None if blas or ours is results[2] else target)
+                    bench.compare(ours, fastest(candidates, 1.01), "speed-up", target)
 
 
 def converged(bench: Harness, ranks: int) -> None:
-    """In the same three ways as svd()."""
-    common = "-residuals -svd_nsv 100 -svd_tol 1e-8 -svd_type"
-    variants = [Variant("SVD sketch", "svd", f"{common} sketch", 3), Variant("SVD sketch on AVX2", "svd", f"{common} sketch -avx2", 3),
-                Variant("SLEPc cross", "svd", f"{common} cross"),
-                Variant("SLEPc trlanczos", "svd", f"{common} trlanczos -svd_implicittranspose -svd_trlanczos_oneside"),
-                Variant("SLEPc cross, explicit and tuned BV", "svd", f"{common} cross -svd_cross_explicitmatrix {TUNED}", 3)]
-    for blas, suffix in blas_kernels()[:2 if ranks == 1 else 1]:
-        results = bench.run(f"100 triplets of Fashion-MNIST to 1e-8{suffix}", ranks, f"-file {FASHION}", variants, blas)
-        for ours in results[:2]:
-            bench.limit(ours, "largest relative residual", ours.accuracy, 1e-8)
-            for candidates in (results[2:4], results[4:]):
-                bench.compare(ours, fastest(candidates, 1e-7), "speed-up", None if blas or ours is results[1] else 2)
+    """With the peers as in svd()."""
+    for blas, option, suffix in instruction_sets(ranks):
+        common = f"-residuals -svd_nsv 100 -svd_tol 1e-8 {option} -svd_type"
+        variants = [Variant("SVD sketch", "svd", f"{common} sketch", 3),
+                    Variant("SLEPc cross, explicit and tuned BV", "svd", f"{common} cross -svd_cross_explicitmatrix {TUNED}", 3)]
+        if ranks == 1 and not blas:
+            variants += [Variant("SLEPc cross", "svd", f"{common} cross"),
+                         Variant("SLEPc trlanczos", "svd", f"{common} trlanczos -svd_implicittranspose -svd_trlanczos_oneside")]
+        ours, *others = bench.run(f"100 triplets of Fashion-MNIST to 1e-8{suffix}", ranks, f"-file {FASHION}", variants, blas)
+        bench.limit(ours, "largest relative residual", ours.accuracy, 1e-8)
+        for peer in others:
+            bench.compare(ours, fastest([peer], 1e-7), "speed-up", 2)
 
 
 def nystrom(bench: Harness, ranks: int) -> None:

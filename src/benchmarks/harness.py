@@ -78,8 +78,23 @@ class Harness:
         target = target if peer.ranks == 1 else None
         self.comparisons.append(Comparison(ours.work, ours.name, name, ours.ranks, kind, ratio if kind == "cost" else 1 / ratio, target))
 
+    def headlines(self) -> list[Comparison]:
+        """For each workload, the speed-up in time of its first variant over the strongest peer, on the least number of ranks."""
+        ranks = min(result.ranks for result in self.results)
+        rows = []
+        for work in dict.fromkeys(result.work for result in self.results):
+            ratios = [item for item in self.comparisons if (item.work, item.kind, item.ranks) == (work, "speed-up", ranks)]
+            if ratios := [item for item in ratios if item.ours == ratios[0].ours and not item.peer.endswith(")")]:
+                rows.append(min(ratios, key=lambda item: item.ratio))
+        return rows
+
     def limit(self, ours: Result, what: str, value: float, bound: float) -> None:
         self.comparisons.append(Comparison(ours.work, ours.name, what, ours.ranks, "limit", value, bound))
+
+
+def has_avx512() -> bool:
+    info = Path("/proc/cpuinfo")
+    return info.exists() and "avx512f" in info.read_text()
 
 
 def fastest(results: list[Result], accuracy: float) -> Result:

@@ -1,13 +1,15 @@
 """Runs the benchmarks, prints one table and writes JSON. Nothing else should run on the machine meanwhile."""
 import argparse
 import json
+import os
 import platform
 import re
+import sys
 from dataclasses import asdict
 from pathlib import Path
 
 import cases
-from harness import Comparison, Harness
+from harness import Comparison, Harness, has_avx512
 
 
 def cpu_name() -> str:
@@ -35,6 +37,15 @@ def print_table(bench: Harness) -> None:
             key = (work, result.name, result.ranks)
             ratios = [describe(item) for item in bench.comparisons if (item.work, item.ours, item.ranks) == key]
             print((row + f"\n{' ' * len(row)}".join(ratios)).rstrip())
+    print("\nAgainst the strongest peer:")
+    for item in bench.headlines():
+        print(f"  {item.ratio:6.3g} x  {item.work}: {item.ours} against {item.peer}")
+
+
+def match_instruction_sets() -> None:
+    """The library takes the CPU's best instructions, so the peers' OpenBLAS must too. It reads this variable when NumPy is loaded."""
+    if has_avx512() and os.environ.get("OPENBLAS_CORETYPE") != "SkylakeX":
+        os.execve(sys.executable, [sys.executable, *sys.argv], dict(os.environ, OPENBLAS_CORETYPE="SkylakeX"))
 
 
 def main() -> None:
@@ -45,6 +56,7 @@ def main() -> None:
     parser.add_argument("--launcher", default="mpiexec", help="a command that takes -n RANKS")
     parser.add_argument("--strong-rows", nargs="*", type=float, default=[], help="sizes for paper_scaling; the paper has 1e7 and 1e8")
     arguments = parser.parse_args()
+    match_instruction_sets()
 
     bench = Harness(arguments.build.resolve(), arguments.launcher, {"cpu": cpu_name()})
     for name in arguments.cases:
@@ -55,6 +67,7 @@ def main() -> None:
                 cases.ALL[name](bench, ranks)
     print_table(bench)
     report = dict(machine=bench.machine, results=[asdict(result) for result in bench.results],
+                  headlines=[asdict(item) for item in bench.headlines()],
                   comparisons=[dict(asdict(item), holds=item.holds()) for item in bench.comparisons])
     (bench.build / "bench.json").write_text(json.dumps(report, indent=1) + "\n")
     print(f"\n{sum(not item.holds() for item in bench.comparisons)} targets missed; wrote {bench.build / 'bench.json'}")
