@@ -17,7 +17,7 @@ namespace {
 // How many nonzeros ahead the matrix is fetched, and the rows of the blocks. Short rows are mostly those of a mesh, whose blocks are
 // read nearly in order.
 constexpr Index matrix_ahead = 256;
-constexpr Index block_ahead = 48;
+constexpr Index block_ahead = 96;
 constexpr Index long_row = 12;
 
 // The products on blocks whose rows are width reals long.
@@ -58,7 +58,7 @@ struct Sweep {
   {
     Row x;
     const auto load = [&](Index k) HWY_ATTR {
-      if (prefetch) __builtin_prefetch(a.block + a.columns[k + block_ahead] * stride);
+      if (prefetch) Prefetch(a.block + a.columns[k + block_ahead] * stride);
       Load(a.block + a.columns[k] * stride, x);
     };
     Index k = a.starts[i];
@@ -82,7 +82,7 @@ struct Sweep {
     if (parts == 2) TimesI(y, turned);
 #pragma GCC unroll 2
     for (Index k = a.starts[i], end = a.starts[i + 1]; k < end; ++k) {
-      if (prefetch) __builtin_prefetch(a.block + a.columns[k + block_ahead] * stride);
+      if (prefetch) Prefetch(a.block + a.columns[k + block_ahead] * stride);
       Real *target = a.block + a.columns[k] * stride + (stride - width);
       Load(target, z);
       AddMultiple(a.values[parts * k], y, z);

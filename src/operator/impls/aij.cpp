@@ -3,6 +3,8 @@
 #include "operator/impls/aij_columns.hpp"
 #include "operator/operator.hpp"
 
+#include <cstring>
+
 namespace petscsketch {
 namespace {
 
@@ -32,6 +34,15 @@ public:
 private:
   Array<PetscScalar> storage_;
 };
+
+// Copy() for columns so short that a call for each would take longer than the copy.
+template <Index width = sweep_width>
+void CopyLanes(ConstView from, View to)
+{
+  if constexpr (width > 1)
+    if (from.rows < width) return CopyLanes<width / 2>(from, to);
+  for (Index j = 0; j < from.cols; ++j) std::memcpy(static_cast<void *>(to.Column(j)), from.Column(j), width * sizeof(PetscScalar));
+}
 
 // Calls sweep(first, count, width) for ranges of the columns of a block, where width is the count padded to a power of two.
 template <typename Function>
@@ -100,7 +111,7 @@ public:
   {
     if (square == Square::Itself || !HasFusedSquare(square)) return Operator::MultSquare(square, x, y);
     return ForEachSweep(x.cols, [&](Index j, Index count, Index width) -> PetscErrorCode {
-      PetscCall(in_.AllocateZero(width, x.rows));
+      PetscCall(count < width ? in_.AllocateZero(width, x.rows) : in_.Allocate(width, x.rows));
       PetscCall(out_.Allocate(width, x.rows));
       CopyTransposed(x.Columns(j, count), in_);
       PetscCall(MultSquareTransposed(square, in_, out_));
@@ -192,11 +203,11 @@ private:
     PetscCall(between_.AllocateZero(2 * width, xt.cols + ghosts_));
     PetscCall(ghost_sums_.Allocate(width, ghosts_));
     const View own = between_.Columns(0, xt.cols), ghost = between_.Columns(xt.cols, ghosts_);
-    Copy(xt, own);
-    Copy(ghost_rows_, ghost);
+    CopyLanes(xt, own);
+    CopyLanes(ghost_rows_, ghost);
     Sweep(SparseProduct::Gram, 0, {nullptr, width, own_.rows}, own, ghost);
-    Copy(own.Rows(width, width), zt);
-    Copy(ghost.Rows(width, width), ghost_sums_);
+    CopyLanes(own.Rows(width, width), zt);
+    CopyLanes(ghost.Rows(width, width), ghost_sums_);
     PetscCall(AddGhosts(zt));
     return LogSweeps(2 * width);
   }
