@@ -1,5 +1,6 @@
-// Block Gram-Schmidt, repeated until a pass changes little. Within a block the columns are made orthonormal through the eigenvectors
-// of their Gram matrix (SVQB: Stathopoulos and Wu, 2002), which gathers what they lack in rank into columns that can be dropped.
+// Block Gram-Schmidt, repeated until a pass changes little. Within a block the columns are made orthonormal through the eigenvectors of
+// their Gram matrix (SVQB: Stathopoulos and Wu, 2002). If the block is rank deficient, that turns its dependent directions into separate
+// columns, which the next pass can drop.
 #include "krylov/basis.hpp"
 
 #include "dense/blas.hpp"
@@ -15,11 +16,11 @@ namespace {
 constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
 constexpr int most_passes = 12;
 
-// One block on its way into the basis. The block that came in is its part in the basis plus w t, where w are its present columns.
+// The state of one block during its passes. With w its present columns, original block = (its part in the basis) + w t.
 struct Normalizer {
   Matrix t;
   Matrix mix;             // the next w is w mix
-  Array<PetscReal> sizes; // the norms of the columns that came in
+  Array<PetscReal> sizes; // the norms of the original columns
   struct {
     bool settled = false;   // w mix is orthonormal, and as orthogonal to the basis as w was
     bool unchanged = false; // w is orthonormal as it is
@@ -28,8 +29,8 @@ struct Normalizer {
     Index kept = 0;
   } state;
 
-  // gram is that of w, which has just lost the coefficients removed to the basis. Rank 0 decides, and tells the others in one message,
-  // since this runs twice in every step of the iteration.
+  // Computes mix and the new t, given gram = w^H B w and the coefficients that the last projection removed from w. Rank 0 decides, and
+  // sends everything in one message, since this runs twice in every step of the iteration.
   PetscErrorCode DecideTogether(MPI_Comm comm, Matrix &gram, ConstView removed)
   {
     const Index n = gram.cols, count = t.cols, header = CeilDiv(sizeof(state), sizeof(PetscScalar));
@@ -86,7 +87,7 @@ struct Normalizer {
     return PETSC_SUCCESS;
   }
 
-  // The columns of w that make up more than rounding errors of a column that came in.
+  // Lists the columns of w that contribute more than a rounding error to some column of the original block.
   PetscErrorCode KeepWeighty(ConstView gram, ConstView removed, Array<Index> &kept)
   {
     const auto norm = [&](Index j) { return std::sqrt(PetscAbsScalar(gram(j, j))); };
@@ -123,7 +124,8 @@ void KrylovBasis::Append(ConstView columns)
   size_ += columns.cols;
 }
 
-// Divides the columns whose squares could leave the range of the numbers by their units.
+// Divides each column of very large or very small norm by that norm, so that the Gram matrix neither overflows nor underflows. units gets
+// the divisors, with 1 for the other columns.
 PetscErrorCode KrylovBasis::ScaleIntoRange(View w, Array<PetscReal> &units) const
 {
   PetscCall(ColumnNorms(inner_.comm(), w, units));

@@ -22,10 +22,12 @@ public:
 
   // Adds columns that are orthonormal already.
   void Append(ConstView columns);
-  // Turns Spare(count) into as many further columns as it has new directions: the block is then the basis times the coefficients.
-  // Most of what it shares with the basis should lie in the last recent columns, which saves a pass over the others.
+  // Orthonormalizes the block in Spare(count) and appends its new directions, at most count. Then block = basis * coefficients. The first
+  // pass projects out only the last recent columns, where a Lanczos block has nearly all its overlap with the basis. That saves one pass
+  // over the whole basis.
   PetscErrorCode Absorb(Index count, Index recent, Matrix &coefficients);
-  // Ends the basis with the mix.rows columns from first on, times mix, and then the last carried columns as they are.
+  // For a restart: replaces the columns from first on by Columns(first, mix.rows) * mix, followed by the last carried columns of the old
+  // basis, unchanged.
   PetscErrorCode Combine(Index first, ConstView mix, Index carried);
 
 private:
@@ -37,7 +39,7 @@ private:
   Index size_ = 0;
 };
 
-// w loses its part in the span of the orthonormal q, which was q times the coefficients.
+// coefficients = q^H B w, and w -= q * coefficients, for a q that is orthonormal in the inner product.
 PetscErrorCode ProjectOut(const InnerProduct &inner, ConstView q, View w, Matrix &coefficients);
 
 } // namespace petscsketch

@@ -1,6 +1,7 @@
-// The Lanczos vectors from a start z are p_j(Op) z, for polynomials that follow from the recurrence. A unit eigenvector x with the
-// value λ therefore has |p_j(λ)| |x^H z| <= 1. A random z has |x^H z| near 1 / sqrt(n), and below δ times that with a probability of
-// about δ. Once p_j(λ) exceeds sqrt(n) / δ, there is no such x; and while no Ritz value lies beyond λ, there is none further out.
+// How Probe() rules out an eigenvalue λ. The Lanczos vectors from a unit start z are p_j(Op) z, for polynomials p_j that follow from the
+// recurrence. They have norm 1, so a unit eigenvector x with the value λ has |p_j(λ)| |x^H z| <= 1. For a random z, |x^H z| is near 1 /
+// sqrt(n), and is below δ / sqrt(n) with a probability of about δ. So once |p_j(λ)| exceeds sqrt(n) / δ, there is no such x, except with
+// that probability. If no Ritz value lies beyond λ, |p_j| only grows from there, so values further out are ruled out too.
 #include "krylov/copies.hpp"
 
 #include "dense/tall.hpp"
@@ -14,7 +15,7 @@ namespace {
 
 constexpr double failure_probability = 1e-6;
 
-// p_j at one value, and at the step before.
+// The Lanczos polynomials at one suspect value: now = p_j(at) and before = p_{j-1}(at).
 struct Growth {
   double at;
   double now;
@@ -23,7 +24,8 @@ struct Growth {
 
 } // namespace
 
-// Values that differ by less than some multiple of their residuals may each be a mixture of several.
+// Whether two pairs may be copies of one value. The margin is wide, since a Ritz vector may still mix the eigenvectors of all values
+// within some multiple of its residual.
 bool CopySearch::Agree(const RitzPair &a, const RitzPair &b) const
 {
   const auto blur = [](const RitzPair &pair) { return pair.at_floor ? 0 : 100 * pair.residual; };
@@ -58,7 +60,8 @@ PetscErrorCode CopySearch::SuspectValues(Array<PetscReal> &values) const
   PetscCall(values.Allocate(count_ + 1));
   for (Index i = 0; i < count_; ++i)
     if (IsSuspect(i)) values[count++] = pairs_[i].value;
-  // Where magnitudes are wanted, a value may also be missing at the other end.
+  // If the order is by magnitude, a start without random vectors may also have missed a value at the opposite end of the spectrum. The
+  // order is taken to be by magnitude if it changes at -last.
   const PetscReal last = pairs_[count_ - 1].value;
   bool outward = false, inward = false;
   PetscCall(problem_.Precedes(-PetscReal(1.01) * last, last, outward));
@@ -67,7 +70,8 @@ PetscErrorCode CopySearch::SuspectValues(Array<PetscReal> &values) const
   return values.Allocate(count);
 }
 
-// y = Op x / unit, or A^H A x / unit^2 without the left vectors that are known.
+// y = Op x / unit, with the filter if there is one. For a two-sided problem, y = A^H (I - U U^H) A x / unit^2, where U has the left
+// vectors of the pairs.
 PetscErrorCode CopySearch::ApplyDeflated(const ChebyshevFilter &filter, PetscReal unit, ConstView x, View y) const
 {
   if (const TallOperator *A = problem_.two_sided) {
@@ -95,7 +99,7 @@ PetscErrorCode CopySearch::Deflate(ConstView vectors, View w, double &norm) cons
   return PETSC_SUCCESS;
 }
 
-// Whether a Ritz value of the tridiagonal matrix is wanted before the last pair.
+// Whether the probe's tridiagonal matrix has a Ritz value that is wanted before the last pair, which shows that a value was missed.
 PetscErrorCode CopySearch::FindsBetter(const ChebyshevFilter &filter, PetscReal unit, const double *alpha, const double *beta, Index n,
                                        bool &better) const
 {
@@ -155,7 +159,7 @@ PetscErrorCode CopySearch::Probe(const ChebyshevFilter &filter, ConstView vector
       p.before = std::exchange(p.now, ((p.at - alpha[j]) * p.now - (j ? beta[j - 1] * p.before : 0)) / std::max(beta[j], 1e-30));
       clear = clear && std::abs(p.now) >= enough;
     }
-    // The vectors can grow in the null space of a semidefinite inner product until they mean nothing.
+    // Rounding errors can grow in the null space of a semidefinite inner product until they swamp the vectors. The probe then gives up.
     PetscCall(ColumnNorms(rows->comm, next, lengths));
     if (!(lengths[0] < longest) || !std::isfinite(alpha[j] + beta[j])) break;
     PetscCall(BroadcastBytes(rows->comm, &clear, sizeof(clear)));

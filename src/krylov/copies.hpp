@@ -5,36 +5,38 @@
 
 namespace petscsketch {
 
-// A Ritz pair of the operator. The index is that of KrylovDecomposition::Vectors().
+// A Ritz pair of the operator. index is its place in the decomposition, or -1 - i for the locked pair i.
 struct RitzPair {
   PetscReal value;
   PetscReal residual;
   Index index;
-  // No further step can lower its residual.
+  // Its residual is at the level of the rounding errors, so no further step can lower it.
   bool at_floor;
 };
 
 class CopySearch {
 public:
-  // The count converged pairs are in the order in which they are wanted, and come from a start with so many random vectors. With
-  // none, any value may have been missed. noise is the least difference of values that can be told.
+  // The count converged pairs are in the order in which they are wanted. random is the number of random vectors that they were started
+  // from; if it is 0, any value may have been missed. Values closer than noise cannot be told apart.
   CopySearch(Eigenproblem &problem, const RitzPair *pairs, Index count, Index random, PetscReal noise)
       : problem_(problem), pairs_(pairs), count_(count), random_(random), noise_(noise)
   {
   }
 
-  // How many leading pairs are in their places whatever is missing.
+  // How many leading pairs keep their places in the order even if copies are missing.
   Index Certain() const;
 
-  // Runs Lanczos with one fresh vector and no basis, on the operator without the given vectors of the pairs, until it has shown that
-  // no copy is left or it gives up. That is wrong with a probability of about 1e-6. Adds the steps that it took to products.
+  // Runs Lanczos from one fresh random vector, orthogonally to the vectors of the pairs and without storing a basis. complete says
+  // whether it has shown, within most_steps, that no copy is left; that is wrong with a probability of about 1e-6. Adds its steps to
+  // products.
   PetscErrorCode Probe(const ChebyshevFilter &filter, ConstView vectors, RandomColumns &random, Index most_steps, Index &products,
                        bool &complete) const;
 
 private:
   bool Agree(const RitzPair &a, const RitzPair &b) const;
-  // Whether a value can be told from the last, further copies of which change nothing.
+  // Whether a value differs from that of the last pair. Missing copies of the last value do not matter: they would come after it.
   bool DiffersFromLast(PetscReal value) const;
+  // Whether pair i may have further copies that matter, because as many were found as the random vectors are able to find.
   bool IsSuspect(Index i) const;
   PetscErrorCode SuspectValues(Array<PetscReal> &values) const;
   PetscErrorCode ApplyDeflated(const ChebyshevFilter &filter, PetscReal unit, ConstView x, View y) const;

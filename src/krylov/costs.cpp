@@ -5,8 +5,8 @@
 
 namespace petscsketch {
 
-// A wider block needs more vectors in all, so it is only as wide as a product gives for free. One vector would be fastest for a shell,
-// but could never notice a double value.
+// A wider block needs more products in all to converge, so it is made only as wide as costs about the same as one vector. A width of 1
+// would be fastest for a shell, but could never notice a double value.
 PetscErrorCode EstimateProducts(Operator &A, bool both_ways, const SolverControl &control, Eigenproblem &problem)
 {
   const double n = problem.rows->N, entries = double(A.rows()->N) * double(A.cols()->N);
@@ -42,8 +42,8 @@ Index DegreeThatPays(const Eigenproblem &problem, Index followed)
   return Index(std::min(16 * double(BasisCapacity(followed, problem.width)) / problem.cost, 64.0));
 }
 
-// One step leaves residuals of about the first value that is left out, and each further step multiplies them by its ratio to the last
-// that is wanted, or by the square of that for singular values.
+// After one step, the residuals are about as large as the first value outside the block. Each further step multiplies them by the ratio
+// of that value to the last wanted one, or by its square for singular values.
 Index WidthThatFinishes(const Array<PetscReal> &values, const SolverControl &control)
 {
   const PetscReal last = values[control.wanted - 1];

@@ -8,7 +8,7 @@ namespace petscsketch {
 // Sets the cost and the width of a problem whose operator is a product with A, or with A and its adjoint. Collective.
 PetscErrorCode EstimateProducts(Operator &A, bool both_ways, const SolverControl &control, Eigenproblem &problem);
 
-// The pairs that are followed where the user has not set ncv.
+// The default of ncv, which becomes SolverControl::followed.
 Index DefaultFollowed(Index wanted, PetscInt mpd, Index dimension);
 
 // The most vectors in the basis.
@@ -21,7 +21,7 @@ Index DegreeThatPays(const Eigenproblem &problem, Index followed);
 // the values fall too slowly for that.
 Index WidthThatFinishes(const Array<PetscReal> &values, const SolverControl &control);
 
-// width random combinations of the vectors: a narrow start that keeps what they know. Collective.
+// Up to width random combinations of the vectors: a narrow starting block with a component along each of them. Collective.
 PetscErrorCode FoldVectors(std::uint64_t seed, ConstView vectors, Index width, Matrix &folded);
 
 } // namespace petscsketch

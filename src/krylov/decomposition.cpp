@@ -10,7 +10,8 @@
 namespace petscsketch {
 namespace {
 
-// The rows from first on of the chosen columns; the locked ones, which are negative, get their row of the identity before them.
+// The coefficients of the chosen vectors in the basis. For chosen[j] >= 0, column j of mix has that column of coefficients, from row
+// first on. For chosen[j] = -1 - i, it is the unit vector e_i, which selects the locked vector i.
 PetscErrorCode Choose(ConstView coefficients, const Array<Index> &chosen, Index first, Index rows, Matrix &mix)
 {
   PetscCall(mix.AllocateZero(rows, chosen.size()));
@@ -63,13 +64,15 @@ PetscErrorCode KrylovDecomposition::Begin(ConstView locked, ConstView start, Ind
   return FillPending();
 }
 
-// An inverse is applied first, so that the basis lies in its range: clear of the null space of B, and of constrained unknowns.
+// If the operator is an inverse, it is applied to the block first. The basis then lies in its range: it has no part in the null space of
+// B, and next to none in unknowns that a large penalty in A constrains.
 PetscErrorCode KrylovDecomposition::AddToPending(ConstView block)
 {
   if (block.cols == 0) return PETSC_SUCCESS;
   Matrix copy, unused;
   if (problem_.purifies) {
-    // The operator may be huge on the vectors that are known, and their rounding errors would swamp the rest.
+    // The operator may be huge on the vectors already in the basis. They are projected out first, or the rounding errors of their images
+    // would swamp the rest.
     PetscCall(copy.Assign(block));
     for (int pass = 0; pass < 2; ++pass) PetscCall(ProjectOut(problem_.inner, v_.Columns(0, v_.size()), copy, unused));
     PetscCall(problem_.Apply(copy, v_.Spare(block.cols)));
@@ -79,7 +82,8 @@ PetscErrorCode KrylovDecomposition::AddToPending(ConstView block)
   return v_.Absorb(block.cols, v_.size(), unused);
 }
 
-// A new direction that is orthogonal to the basis has no part in the relation, so its row of S is zero.
+// Fills the pending block up to its width with random directions. These are orthogonal to the basis and do not occur in Op V, so their
+// rows of S are zero.
 PetscErrorCode KrylovDecomposition::FillPending()
 {
   Matrix block;
@@ -93,7 +97,8 @@ PetscErrorCode KrylovDecomposition::FillPending()
   return PETSC_SUCCESS;
 }
 
-// The spare block is the image of the last count columns of V, or of U. It becomes the pending block, and fills their columns of h.
+// The spare block holds the product with the last count columns of V, or of U. Orthonormalizing it gives the new pending block, and its
+// coefficients are the last count columns of H and S.
 PetscErrorCode KrylovDecomposition::RecordCoefficients(Index count, Index recent)
 {
   Matrix coefficients;
@@ -128,7 +133,7 @@ PetscErrorCode KrylovDecomposition::Forward()
   Copy(coefficients.Rows(locked_, coefficients.rows - locked_), f_.Columns(size_, count));
   size_ += count;
   recent_ = count;
-  // Where A is singular, any further left vectors will do.
+  // If A is singular, A V may add too few directions to U. Random ones keep F square, with zero rows.
   for (Index missing = 0; (missing = locked_ + size_ - u_.size()) > 0;) {
     random_.Draw(u_.rows()->rstart, u_.Spare(missing));
     PetscCall(u_.Absorb(missing, u_.size(), coefficients));
@@ -142,8 +147,8 @@ PetscErrorCode KrylovDecomposition::Backward()
   return RecordCoefficients(recent_, recent_);
 }
 
-// A semidefinite inner product does not see the parts of the vectors in its null space, which may grow from rounding errors without
-// bound. Their Euclidean length shows it.
+// A semidefinite inner product does not see the parts of the vectors in its null space, so rounding errors there can grow without bound.
+// The Euclidean norm does see them: the basis is purified when that of a pending vector has grown 1000 times.
 PetscErrorCode KrylovDecomposition::KeepPure()
 {
   if (!problem_.purifies || problem_.inner.euclidean()) return PETSC_SUCCESS;
@@ -163,8 +168,9 @@ PetscErrorCode KrylovDecomposition::KeepPure()
   return PETSC_SUCCESS;
 }
 
-// The relation restricted to Op V, which is pure and is [V P] times the range of h (Meerbergen and Spence, 1997). The new V is the
-// part of it that lies within the old V, so that its image is known. It costs the gain of one step, and no product.
+// Replaces [V P] by an orthonormal basis of Op V = [V P] [H; S], which has no part in the null space of the inner product (Meerbergen and
+// Spence, 1997). The new V is the part of that space within the old V, so its image is known, and the new P is the rest. V shrinks by one
+// block, and no product is needed.
 PetscErrorCode KrylovDecomposition::Purify()
 {
   MPI_Comm comm = problem_.rows->comm;
@@ -226,7 +232,8 @@ PetscErrorCode KrylovDecomposition::Restart(const Array<Index> &chosen)
 
 PetscErrorCode KrylovDecomposition::Vectors(const Array<Index> &chosen, Matrix &vectors, View left) const
 {
-  // Op x / θ = x + P S y / θ is one step of inverse iteration, for free. It is taken where it is small enough to keep x normalized.
+  // For a Ritz pair (θ, x = V y), Op x / θ = x + P S y / θ is a step of inverse iteration that takes no product. It is taken only if |S
+  // y| < |θ| / 8, so that the norm of x hardly changes.
   const Index extra = problem_.purifies ? Pending() : 0;
   Matrix mix;
   PetscCall(Choose(right_, chosen, locked_, locked_ + size_ + extra, mix));

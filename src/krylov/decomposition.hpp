@@ -42,7 +42,8 @@ public:
   PetscErrorCode Forward();
   PetscErrorCode Backward();
 
-  // The Ritz values, falling, and their residuals. Those are meaningless between Forward() and Backward().
+  // Solves the projected problem, for the Ritz values in falling order and their residuals. The residuals are meaningless between
+  // Forward() and Backward().
   PetscErrorCode Solve();
   PetscReal value(Index i) const { return values_[i]; }
   PetscReal residual(Index i) const { return residuals_[i]; }
@@ -51,7 +52,8 @@ public:
 
   // V shrinks to the chosen Ritz vectors.
   PetscErrorCode Restart(const Array<Index> &chosen);
-  // The chosen Ritz vectors, where -1 - i stands for the locked vector i. With left, those on the long side too.
+  // The chosen Ritz vectors, where -1 - i stands for the locked vector i. For a two-sided problem, left gets the left singular vectors
+  // unless it has no columns.
   PetscErrorCode Vectors(const Array<Index> &chosen, Matrix &vectors, View left) const;
 
 private:
@@ -74,10 +76,12 @@ private:
   Index size_ = 0;
   Index width_ = 0;
   Index capacity_ = 0;
-  // The last columns of V, to which the pending block is coupled.
+  // How many of the last columns of V the pending block is coupled to; the other columns of S are zero but for rounding.
   Index recent_ = 0;
+  // Whether random vectors have stopped adding directions to the basis.
   bool spanned_ = false;
   PetscReal asymmetry_ = 0;
+  // The Euclidean norm of a pending vector that is known to be pure, for KeepPure().
   PetscReal pure_length_ = 0;
 
   // The coefficients of the Ritz vectors in V and U, and of their residuals in P.

@@ -12,10 +12,11 @@
 namespace petscsketch {
 namespace {
 
-// The iterations that may pass with nothing left to converge, for a stopping test that waits for something else.
+// A user's stopping test may go on asking for more when no further pair can converge. The run gives up after so many such iterations.
 constexpr Index patience = 12;
 
-// A round is one decomposition, from one start, beside the pairs that earlier rounds have locked. There is mostly only one.
+// A round builds one Krylov decomposition from one starting block. It stays orthogonal to the locked pairs, which are converged pairs
+// kept from earlier rounds. Most solves take a single round.
 class Engine {
 public:
   Engine(Eigenproblem &problem, SolverControl &control, const LanczosSettings &settings, Eigenpairs &pairs, LanczosRecord &record)
@@ -52,7 +53,7 @@ private:
   Index ActiveWanted() const { return std::max<Index>(1, std::max(control_.wanted, converged_ + 1) - locked_.size()); }
   bool IsFarFromDone() const { return estimates_[control_.wanted - 1] > std::sqrt(control_.tolerance); }
 
-  // The locked vectors are the first of pairs_.
+  // The locked vectors are the first columns of pairs_.vectors.
   PetscErrorCode BeginRound(ConstView start, Index width)
   {
     krylov_.emplace(problem_, filter_, random_);
@@ -65,7 +66,8 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // A guess can converge before the random vectors beside it have shown anything, so then none of them counts.
+  // A good guess can converge before the random vectors beside it have revealed the values that it lacks. So with a guess, the search for
+  // copies counts no random vectors and suspects every value.
   PetscErrorCode BeginFromGuess(ConstView guess)
   {
     PetscCall(BeginRound(guess, guess.cols + problem_.width));
@@ -74,7 +76,8 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // Steps until the basis is full or the wanted pairs have converged. It looks at them whenever that costs a tenth of the steps since.
+  // Steps until the basis is full or the wanted pairs have converged. Checking them costs about 10 m^3 flops for m basis vectors, so
+  // after the first check it waits until the steps since the last one, whose flops are summed in credit, have cost ten times that.
   PetscErrorCode FillBasis()
   {
     const Index goal = std::min(control_.followed, std::max(control_.wanted, converged_ + !control_.stops_at_wanted));
@@ -117,7 +120,8 @@ private:
       PetscCall(judge_.Passes(ranking_[i], estimates_[i], passes));
       if (!passes) converged_ = i;
     }
-    // A round that looks for copies has shown nothing until its own best pair has converged.
+    // A round that looks for copies rules none out until its own best pair has converged. Until then, only the pairs that were certain
+    // before it count.
     PetscReal unused = 0;
     if (m > 0 && certain_) PetscCall(judge_.Passes(ranking_.Active(0), unused, passes));
     if (m > 0 && certain_ && !passes) converged_ = std::min(converged_, *certain_);
@@ -126,7 +130,8 @@ private:
     return BroadcastBytes(comm(), &converged_, sizeof(converged_));
   }
 
-  // The stopping test is content with the pairs that pass. This forms them, and takes back those that do not stand.
+  // Called when the run is about to end. Forms the vectors of the pairs that pass, and lowers their count if a copy may be missing or a
+  // true residual fails. The stopping test is then asked again, and next says how to go on if it wants more.
   PetscErrorCode Settle(Verdict &verdict, Next &next)
   {
     Array<Index> chosen;
@@ -149,7 +154,7 @@ private:
     return converged_ < claimed ? control_.Stop(record_.iterations, converged_, verdict) : PetscErrorCode(PETSC_SUCCESS);
   }
 
-  // Lowers the count to the pairs that are certain to be in their places.
+  // Lowers converged_ to the leading pairs whose place in the order no missing copy of a multiple value could change.
   PetscErrorCode LookForCopies(bool may_probe)
   {
     if (converged_ <= cleared_ || krylov_->Exhausted()) return PETSC_SUCCESS;
@@ -166,7 +171,9 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // Lowers the count to the pairs whose true residuals pass, and says what may help the others.
+  // Lowers converged_ to the leading pairs whose true residuals pass, and sets next to the remedy for the first that fails. That is a
+  // tighter tolerance while it makes progress, and then a new round unless the caller has a fallback. The last resort is to accept the
+  // looser floor of Judge::CountMeasured().
   PetscErrorCode Verify(Next &next)
   {
     if (converged_ == 0) return PETSC_SUCCESS;
@@ -218,7 +225,9 @@ private:
     return krylov_->Restart(chosen);
   }
 
-  // A new round from random combinations of the leading active vectors, which hold as many copies as their start did.
+  // Starts a new round from random combinations of the leading count unlocked Ritz vectors. The block keeps its width, so it can find as
+  // many copies of a value as before. A block that came from a guess gives way to one of twice the usual width, at least half of it fresh
+  // random vectors.
   PetscErrorCode Fold(Index count)
   {
     Array<Index> chosen;
@@ -233,7 +242,7 @@ private:
     return BeginRound(start, random_vectors_ ? width : 2 * width);
   }
 
-  // The first count of pairs_ stay as they are in the next round.
+  // Locks the first count pairs: the next round keeps them unchanged, and iterates orthogonally to them.
   PetscErrorCode Lock(Index count)
   {
     PetscCall(locked_.Allocate(count));
@@ -243,7 +252,8 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // Locks all that has converged, and starts again with as many fresh vectors as all rounds so far.
+  // Locks all converged pairs, and starts a round from fresh random vectors: as many as in all earlier rounds together, or one usual
+  // block if that is more. The number of copies that can be found thus at least doubles.
   PetscErrorCode SeekCopies()
   {
     const Index width = std::max(problem_.width, random_vectors_);
@@ -253,7 +263,8 @@ private:
     return BeginRound({}, width);
   }
 
-  // Locks the pairs that have passed, and starts again from the others, without the errors that the decomposition has gathered.
+  // Locks the pairs that have passed, and starts a round from the others. The new decomposition is free of the rounding errors that the
+  // old one has accumulated.
   PetscErrorCode Repair()
   {
     repaired_ = {converged_, converged_ > repaired_.size ? 0 : repaired_.times + 1};
@@ -286,20 +297,22 @@ private:
   Index converged_ = 0;
   Index steps_ = 0; // of this round
   Index idle_ = 0;
-  // The block is wide for a guess, which may turn out poor.
+  // The block was widened to hold a guess. If the first step shows that the guess is poor, Restart() narrows it.
   bool may_narrow_ = false;
 
   // The most copies of a value that the rounds so far can have found.
   Index random_vectors_ = 0;
-  // The leading pairs that were shown to lack no copy; and in a round that looks for copies, those that were certain before it.
+  // The number of leading pairs that were shown to lack no copy.
   Index cleared_ = 0;
+  // In a round that looks for copies, the number of leading pairs that were certain before it.
   std::optional<Index> certain_;
 
-  // The first pair whose measured residual failed, and the repairs that have got no further than size pairs.
+  // The place and the measured residual of the first pair that failed in the last Verify().
   struct {
     Index place = -1;
     PetscReal residual = 0;
   } last_failure_;
+  // The pairs that had passed at the last Repair(), and how many repairs in a row have not raised that number.
   struct {
     Index size = 0;
     Index times = 0;

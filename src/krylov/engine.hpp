@@ -1,5 +1,5 @@
-// The engine of the SVD and EPS types: block Lanczos with a narrow block, which finds every copy of a multiple value, and claims only
-// what a true residual or a bound on it has shown. docs/architecture.md describes its steps.
+// The engine of the SVD and EPS types: block Lanczos with a narrow block. It finds every copy of a multiple value, and returns a pair
+// only if its true residual, or a bound on that, has converged. docs/architecture.md describes its steps.
 #pragma once
 
 #include "krylov/problem.hpp"
@@ -9,13 +9,14 @@
 namespace petscsketch {
 
 struct LanczosSettings {
-  // Vectors to start from. Those of a sketch hold every direction, and are the whole first block. The user's may lack any.
+  // Vectors to start from. Those from a sketch are random enough to have a component along every wanted eigenvector, so they make up the
+  // whole first block. The user's may miss an eigenvector, so random vectors are added to them.
   ConstView start;
   bool from_sketch = false;
   std::uint64_t seed = 0;
-  // Of a Chebyshev filter; 1 is none.
+  // The highest degree of a Chebyshev filter; 1 means no filter.
   Index most_degree = 1;
-  // Whether to give up at once on residuals that rounding errors hold up, because the caller has a more accurate way.
+  // Whether the caller has a more accurate method. If so, the run ends as soon as rounding errors keep a residual from falling.
   bool has_fallback = false;
 };
 
@@ -25,10 +26,10 @@ struct LanczosRecord {
   Index width = 0;
   Index capacity = 0;
   Index degree = 1;
-  // The products with a block, and the vectors in all. Two-sided ones count once.
+  // The products with a block, and their total number of vectors. A product with A followed by one with A^H counts once.
   Index passes = 0;
   Index products = 0;
-  // The least Ritz value, and how far the operator was from Hermitian.
+  // The least Ritz value, and the largest KrylovDecomposition::asymmetry(). Steps with a filter count for neither.
   PetscReal least = 0;
   PetscReal asymmetry = 0;
   // It ended because the residuals could get no smaller, and not by the stopping test.

@@ -4,8 +4,9 @@
 
 namespace petscsketch {
 
-// With the first value raised to cosh(τ), Lanczos keeps the share sqrt(tanh(τ / 2) / (τ / 2)) of its rate for each product: 0.7 for
-// τ = 4, and more for the later values, which decide the time.
+// The degree is limited so that the polynomial at the first value is cosh(τ) with τ <= 4. For each product, Lanczos on the polynomial
+// converges sqrt(tanh(τ / 2) / (τ / 2)) times as fast as on the operator. That is 0.7 for τ = 4, and more for the later wanted values,
+// which converge last and so decide the time.
 ChebyshevFilter::ChebyshevFilter(PetscReal far, PetscReal cut, PetscReal first, Index most)
 {
   const double beyond = 2 * (double(first) - cut) / (double(cut) - far);
@@ -41,7 +42,8 @@ PetscReal ChebyshevFilter::At(PetscReal value) const
   return PetscReal(std::cosh(double(degree_) * std::acosh(std::max(1.0, (double(value) - center_) / radius_))));
 }
 
-// An error e along an eigenvector leaves the residuals e |λ - λ_j| and e |p(λ) - p(λ_j)|, whose ratio is largest at the far end.
+// An error e along the eigenvector of λ_j gives the residual e |λ - λ_j| for the operator, and e |p(λ) - p(λ_j)| for the polynomial. For
+// λ_j between far and cut, where |p| <= 1, their ratio is at most |λ - far| / (p(λ) - 1).
 bool ChebyshevFilter::Invert(PetscReal &value, PetscReal &residual) const
 {
   if (!active()) return true;

@@ -11,7 +11,8 @@ constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
 
 } // namespace
 
-// H - H^H shows the part of a product's error that lies in the basis. The error is taken to be as large in all other directions.
+// H - H^H shows only the part of a product's error that lies in the basis. If that is well above rounding, the error is taken to be as
+// large in each of the n directions of the space, which gives the factor sqrt(n).
 PetscErrorCode Judge::Observe(const KrylovDecomposition &krylov)
 {
   const Index m = krylov.size();
@@ -25,7 +26,7 @@ PetscErrorCode Judge::Observe(const KrylovDecomposition &krylov)
   return problem_.CheckHermitian();
 }
 
-// A solve is accurate relative to its own result, so the values that are locked stop setting the scale.
+// A solve is accurate relative to its own result. So under an inverse the norm is estimated anew, without the locked values.
 void Judge::BeginAfresh()
 {
   if (problem_.purifies) norm_ = 0;
@@ -55,7 +56,8 @@ PetscErrorCode Judge::Estimate(PetscReal value, PetscReal residual, PetscReal &e
   return residual == 0 ? PetscErrorCode(PETSC_SUCCESS) : control_.Estimate(value, residual, estimate);
 }
 
-// A small doubt is added here, so that it will not be the reason for measuring.
+// The residual gets Doubt() added, but is at most doubled. A pair thus iterates a little longer and then passes AreBeyondDoubt(), which
+// saves measuring its residual. A larger doubt needs the measurement anyway.
 PetscErrorCode Judge::Passes(const RitzPair &pair, PetscReal &estimate, bool &passes) const
 {
   PetscReal value = pair.value, residual = slack_ * (pair.residual + std::min(Doubt(), pair.residual));

@@ -5,8 +5,8 @@
 
 namespace petscsketch {
 
-// The iteration goes by the residuals of the decomposition, which are free, and which the errors of the products do not reach. Before
-// pairs are returned, a bound on those errors must show that they do not matter, or else the true residuals are measured.
+// The iteration is steered by the residuals of the decomposition. They cost nothing, but do not include the errors of the products. So
+// before pairs are returned, a bound on those errors must show that they do not matter, or else the true residuals are measured.
 class Judge {
 public:
   Judge(Eigenproblem &problem, SolverControl &control) : problem_(problem), control_(control) {}
@@ -18,26 +18,26 @@ public:
   void BeginAfresh();
 
   PetscReal norm() const { return norm_; }
-  // The least difference of Ritz values that can be told.
+  // Ritz values closer than this cannot be told apart.
   PetscReal Noise() const;
-  // The residual in a decomposition of an operator of this norm that no further step lowers.
+  // For an operator of this norm, the residual in the decomposition below which further steps gain nothing.
   static PetscReal Floor(PetscReal norm) { return 16 * PETSC_MACHINE_EPSILON * norm; }
 
-  // Whether the iteration has done its part for a pair.
+  // Whether a pair needs no further steps: it passes the test by its residual in the decomposition, is at the floor, or is locked.
   PetscErrorCode Passes(const RitzPair &pair, PetscReal &estimate, bool &passes) const;
   // Whether all these pairs have converged even with the errors of the products.
   PetscErrorCode AreBeyondDoubt(const RitzPair *pairs, Index count, bool &sure) const;
-  // How many leading pairs have converged by their measured residuals, whose estimates replace those given. As a last resort,
-  // residuals that solves hold up are accepted if they are within the tolerance of the norm.
+  // How many leading pairs have converged by their measured residuals, from which the estimates are recomputed. With last_resort, a
+  // transformed problem that accepts the floor also accepts residuals up to tolerance * norm, since its solves may allow no better.
   PetscErrorCode CountMeasured(const Eigenpairs &pairs, bool last_resort, PetscReal *estimates, Index &count) const;
-  // Asks so much more of the residuals in the decomposition.
+  // From now on, Passes() demands residuals that are smaller by this factor.
   void Tighten(PetscReal factor) { slack_ *= factor; }
 
 private:
   PetscErrorCode Estimate(PetscReal value, PetscReal residual, PetscReal &estimate) const;
   // A bound on what the errors of the products and of the restarts add to a residual.
   PetscReal Doubt() const;
-  // The residual, over the norm, that counts as converged whatever the test says.
+  // A residual of at most this fraction of the norm counts as converged whatever the test says. Negative if there is no such floor.
   PetscReal AcceptedFloor() const;
 
   Eigenproblem &problem_;

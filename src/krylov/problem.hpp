@@ -6,7 +6,7 @@
 
 namespace petscsketch {
 
-// A residual of this much of the norm is as good as LAPACK's. docs/reference/svd-eps.md promises it.
+// A residual below this fraction of the operator's norm is as small as LAPACK's would be. docs/reference/svd-eps.md promises it.
 constexpr PetscReal rounding_floor = 100 * PETSC_MACHINE_EPSILON;
 
 // Approximate eigenpairs, or singular triplets whose left vectors are in Eigenproblem::left.
@@ -14,7 +14,7 @@ struct Eigenpairs {
   Matrix vectors;
   Array<PetscReal> ritz;   // the values of the operator
   Array<PetscReal> values; // and those of the user's problem
-  // From Eigenproblem::Measure(): the true residuals, and the size of the terms that were rounded in each.
+  // Set by Eigenproblem::Measure(): the true residuals, and for each the size of the terms whose rounding errors limit it.
   Array<PetscReal> residuals;
   Array<PetscReal> scales;
 };
@@ -26,22 +26,23 @@ public:
   virtual ~Eigenproblem() = default;
 
   virtual PetscErrorCode Apply(ConstView x, View y) = 0;
-  // The same for transposed blocks. Only a filter calls it.
+  // The same with both blocks stored transposed, which suits a chain of sparse products. Only a filter calls it.
   virtual PetscErrorCode ApplyTransposed(ConstView xt, View yt) = 0;
-  // An error if the matrices are far from Hermitian, by a test of their own.
+  // Tests the user's matrices directly, with random vectors, and raises an error if the operator is far from Hermitian.
   virtual PetscErrorCode CheckHermitian() = 0;
 
   // Whether the Ritz value a is wanted before b.
   virtual PetscErrorCode Precedes(PetscReal a, PetscReal b, bool &precedes) const = 0;
-  // From a Ritz value and its residual to what the solver's convergence test expects, in place.
+  // Converts a Ritz value and its residual, in place, to the arguments of the solver's convergence test.
   virtual PetscErrorCode ForTest(PetscReal &value, PetscReal &residual) const = 0;
-  // A Ritz value as the solver's monitors expect it. Of the norm of the operator, it is the scale of the rounding errors.
+  // Converts a Ritz value to what the solver's monitors expect. Applied to the norm of the operator, it gives the norm that sets the
+  // level of rounding errors in the user's residuals.
   virtual PetscReal ForMonitor(PetscReal ritz) const { return ritz; }
 
-  // Fills in the values of pairs whose residuals are beyond doubt, and any left vectors that are missing.
+  // For pairs that a bound has shown to be converged: fills in the user's values, and any left vectors that are missing.
   virtual PetscErrorCode Complete(Eigenpairs &pairs) = 0;
-  // The same for other pairs, with their residuals from products with the user's matrices. A Rayleigh-Ritz step comes first, which
-  // keeps their order.
+  // The same for pairs that no bound covers, whose residuals it also computes from products with the user's matrices. A Rayleigh-Ritz
+  // step comes first, which keeps their order.
   virtual PetscErrorCode Measure(Eigenpairs &pairs) = 0;
 
   PetscLayout rows;
@@ -53,14 +54,15 @@ public:
   // Room for the left vectors of singular triplets.
   View left;
 
-  // The operator solves systems, so its residuals say little about the user's, which are always measured.
+  // The operator solves linear systems. Its residuals then say little about the user's, which are always measured.
   bool transformed = false;
-  // Those solves are iterative.
+  // Those solves are iterative, or of unknown accuracy.
   bool inexact = false;
-  // The operator inverts. Its results are free of the null space of a semidefinite inner product, and have smaller residuals.
+  // The operator is taken to be an inverse, as in shift-and-invert. Applying it to a vector removes the part in the null space of a
+  // semidefinite inner product, and lowers the residual of a Ritz vector.
   bool purifies = false;
 
-  // The cost of a product with a vector, in flops for each of its entries, and the number of vectors that it pays to take at once.
+  // The flops of one product with a vector, divided by the vector's length; and the block width that uses the products best.
   double cost = 0;
   Index width = 2;
 };
@@ -80,12 +82,12 @@ public:
   virtual PetscErrorCode Report(Index iteration, Index converged, const PetscReal *values, const PetscReal *estimates) = 0;
 
   Index wanted = 1;
-  // The most pairs that can be returned.
+  // The pairs whose values and estimates are reported, SLEPc's ncv. No more can be returned.
   Index followed = 1;
   PetscReal tolerance = 0;
-  // Whether a residual at the level of the rounding errors has converged, though it fails the test.
+  // Whether a residual at the level of the rounding errors, the floor, counts as converged even if it fails the test.
   bool accepts_floor = false;
-  // Whether the stopping test is content with the wanted pairs.
+  // Whether the stopping test is known to stop once the wanted pairs have converged. A user's test may ask for more.
   bool stops_at_wanted = false;
   // Whether residuals must be measured even where a bound would do.
   bool measures = false;

@@ -4,7 +4,8 @@
 
 namespace petscsketch {
 
-// By binary insertion, since the order may be the user's own, which can fail and need not be strict.
+// Sorts by binary insertion. The comparison may be the user's, which can return an error and need not be the strict weak order that
+// std::sort() requires.
 PetscErrorCode Ranking::Update(const Eigenproblem &problem, const KrylovDecomposition &krylov, const ChebyshevFilter &filter,
                                const Array<RitzPair> &locked, PetscReal floor)
 {
@@ -54,7 +55,8 @@ bool Ranking::Follows(const ChebyshevFilter &filter) const
                         [&](const RitzPair &a, const RitzPair &b) { return filter.IsFurther(a.value, b.value); });
 }
 
-// Ritz values interlace the eigenvalues, so more than place of those lie beyond the cut.
+// The filter damps the interval from the far end of the spectrum to the cut, which is the Ritz value at place. Ritz values interlace the
+// eigenvalues, so more than place eigenvalues lie at or beyond the cut.
 PetscErrorCode Ranking::FitFilter(const Eigenproblem &problem, const KrylovDecomposition &krylov, const ChebyshevFilter &present,
                                   Index place, Index most_degree, ChebyshevFilter &filter) const
 {
@@ -66,7 +68,8 @@ PetscErrorCode Ranking::FitFilter(const Eigenproblem &problem, const KrylovDecom
     const Index last = krylov.size() - 1, end = from_top ? last : 0;
     for (Index i = 0; i <= place; ++i)
       if (Active(i).value != krylov.value(from_top ? i : last - i)) return PETSC_SUCCESS;
-    // The far end is known only roughly, and nothing near it may be wanted.
+    // The far end is known only roughly, so it gets a margin. There is no filter if values somewhat beyond it would be wanted too, as
+    // they may be for the largest magnitudes.
     const PetscReal extent = krylov.value(end) - first;
     bool wanted = false;
     far = krylov.value(end) + std::copysign(krylov.residual(end), extent) + extent / 100;

@@ -7,7 +7,8 @@ namespace petscsketch {
 
 class Ranking {
 public:
-  // A pair is at the floor if its residual in the decomposition is at most floor.
+  // Merges the Ritz pairs with the locked ones and sorts them. A Ritz pair gets at_floor if its residual in the decomposition is at most
+  // floor. Collective.
   PetscErrorCode Update(const Eigenproblem &problem, const KrylovDecomposition &krylov, const ChebyshevFilter &filter,
                         const Array<RitzPair> &locked, PetscReal floor);
 
@@ -15,15 +16,15 @@ public:
   const RitzPair &operator[](Index i) const { return pairs_[i]; }
   const RitzPair *data() const { return pairs_.data(); }
 
-  // The indices of the first count pairs, and of the first count that are not locked.
+  // The indices of the first count pairs, and of the first count active pairs, which are those that are not locked.
   PetscErrorCode Leading(Index count, Array<Index> &indices) const;
   PetscErrorCode LeadingActive(Index count, Array<Index> &indices) const;
-  // The one at this place among those that are not locked.
+  // The active pair at this place among the active ones, from 0.
   const RitzPair &Active(Index place) const;
 
-  // Whether the pairs are wanted in the order in which the filter raises them.
+  // Whether the wanted order is also that of falling values of the filter's polynomial. If not, the filter favours the wrong pairs.
   bool Follows(const ChebyshevFilter &filter) const;
-  // A filter that raises the active pairs before this place, or none if they are not those at one end of the spectrum.
+  // A filter that amplifies the active pairs before this place, or none if they are not those at one end of the spectrum.
   PetscErrorCode FitFilter(const Eigenproblem &problem, const KrylovDecomposition &krylov, const ChebyshevFilter &present, Index place,
                            Index most_degree, ChebyshevFilter &filter) const;
 

@@ -30,7 +30,8 @@ SingularProblem::SingularProblem(const TallOperator &A, bool squared, bool large
   left = left_vectors;
 }
 
-// From the first product. Nearly always it is in range, and is kept.
+// y is the first product with the unscaled A^H A. Sets unit_ to 1 if its norm is safely in range, as it nearly always is. Otherwise unit_
+// stays 0, and Apply() takes it from the norm of A x.
 PetscErrorCode SingularProblem::ChooseUnit(View y)
 {
   Array<PetscReal> norms;
@@ -101,7 +102,8 @@ PetscErrorCode SingularProblem::ForTest(PetscReal &value, PetscReal &residual) c
   return PETSC_SUCCESS;
 }
 
-// A v / σ is orthonormal to eps times the spread of the squares.
+// The columns A v / σ are orthonormal only to eps (σ_max / σ_min)^2. That is enough for the largest values if they are within a factor 10
+// of each other; otherwise a QR factorization of A V gives the left vectors.
 PetscErrorCode SingularProblem::Complete(Eigenpairs &pairs)
 {
   const Index count = pairs.vectors.cols;

@@ -5,8 +5,8 @@
 
 namespace petscsketch {
 
-// Squared, the operator is A^H A on the short side: the basis is short, and a sparse A is read once for both products. That resolves
-// a value σ only to eps σ_1^2 / σ, which the engine notices. Otherwise A is bidiagonalized.
+// If squared, the operator is A^H A for the tall A: the basis vectors are short, and a sparse A is read once for both products. That
+// resolves a value σ only to eps σ_1^2 / σ, and the engine stalls if the tolerance needs more. Otherwise A is bidiagonalized.
 class SingularProblem : public Eigenproblem {
 public:
   // left_vectors has room for the followed vectors on the long side.
