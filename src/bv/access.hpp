@@ -38,10 +38,10 @@ private:
   Scalar *array_ = nullptr;
 };
 
-// That V has sizes and stores its columns.
+// An error unless V has sizes and stores its columns.
 PetscErrorCode CheckBasis(BV V, const char *name);
 
-// That V has a definite inner product and no constraints too.
+// CheckBasis(), and an error if V has an indefinite inner product or constraints.
 PetscErrorCode CheckOrthogonalizable(BV V);
 
 // The inner product of B, which must outlive it.
@@ -57,7 +57,7 @@ PetscErrorCode RenewStaleBasis(BV &V, PetscLayout rows, bool &renewed);
 // The sketch in S, which must fit V. Collective.
 PetscErrorCode GetSketchOfBasis(BV V, Mat S, SketchMat *&sketch);
 
-// That SV can hold S V.
+// An error unless SV can hold S V.
 PetscErrorCode CheckSketchedBasis(BV V, Mat S, BV SV);
 
 } // namespace petscsketch

@@ -27,7 +27,7 @@ PetscErrorCode BothNorms(MPI_Comm comm, ConstView w, ConstView sketched, PetscRe
   return PETSC_SUCCESS;
 }
 
-// GramSchmidtStep() with exact inner products, those of the matrix B. The sketch only follows along.
+// GramSchmidtStep() with the exact inner products of the matrix B. The sketch has no part in them, and only updates image.
 PetscErrorCode WeightedStep(Mat B, Mat S, View basis, View image, Matrix &coefficients)
 {
   const Index j = basis.cols - 1;

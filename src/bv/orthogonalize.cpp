@@ -28,8 +28,8 @@ PetscErrorCode CheckArguments(BV V, Mat S, BVSketchedOrthogType type, Mat R)
                   V->k);
 }
 
-// From the added columns of R. Each is measured against its own norm, so that its scale does not matter. Not collective, since
-// not every rank need ask.
+// The numerical rank of the basis, from the columns of R for the new vectors. Each is divided by its norm, so that its scale does not
+// matter. Not collective, since only some processes may ask for it.
 PetscErrorCode NumericalRank(ConstView coefficients, PetscInt &rank)
 {
   const Index known = coefficients.rows - coefficients.cols;
@@ -54,7 +54,8 @@ PetscErrorCode StoreCoefficients(ConstView coefficients, Index first, Mat R)
   return PETSC_SUCCESS;
 }
 
-// No sketch keeps the norms of a B that is known only by its products, so with one the inner products are exact.
+// A sketch for the inner product of B would need a factor of B, and only its products are known. So a BV with a matrix is orthogonalized
+// with exact inner products.
 PetscErrorCode Factor(BV V, Mat S, BVSketchedOrthogType type, View columns, Matrix &coefficients)
 {
   if (V->matrix) {

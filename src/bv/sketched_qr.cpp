@@ -36,7 +36,7 @@ struct SketchFactor {
   Matrix r;
   bool singular = false;
 
-  // Any regular factor keeps the product Q R, so pivots are raised to the rounding errors.
+  // Dividing by any nonsingular r keeps basis = Q r, so a pivot below the rounding errors is raised to their level.
   PetscErrorCode Compute(Sketch &omega, PetscScalar scale, PetscLayout rows, ConstView basis)
   {
     Matrix sketched;
@@ -56,8 +56,8 @@ struct SketchFactor {
     return PETSC_SUCCESS;
   }
 
-  // Dividing by the factor of a sketch that has lost a direction would destroy the basis, so a few random vectors go first. Their
-  // images estimate the Frobenius norm of the result, which should be near the root of the number of columns.
+  // If the sketch nearly annihilates a direction of the basis, basis r^-1 is huge in it, and the division would destroy the basis. So
+  // this first estimates |basis r^-1|_F from a few random vectors. It should be near the square root of the number of columns.
   PetscErrorCode CheckEmbedding(const Sketch &omega, PetscReal scale, MPI_Comm comm, ConstView basis, bool &embeds) const
   {
     constexpr Index count = 4, step = 2048;
@@ -102,7 +102,7 @@ PetscErrorCode ColumnByColumn(Mat S, std::uint64_t seed, View basis, Index known
   return PETSC_SUCCESS;
 }
 
-// This size leaves a condition below 3.
+// With this many rows, the basis has a condition number below 3 after division by the factor of its sketch.
 PetscErrorCode DrawDefault(Index columns, Index rows, std::unique_ptr<Sketch> &omega)
 {
   const Index size = 4 * columns + 64;

@@ -42,14 +42,14 @@ protected:
   Solver solver_;
 };
 
-// Between a block and the columns of a BV from first on, which is negative for its constraints.
+// Copy between a block and the columns of a BV. Reading starts at column first, which is negative for the BV's constraints.
 PetscErrorCode ReadColumns(BV from, Index first, Index count, Matrix &to);
 PetscErrorCode WriteColumns(ConstView from, BV to);
 
-// The seed of the engine's random vectors, which follows that of the solver's sketches.
+// The seed of the engine's random vectors, derived from that of the solver's sketches.
 PetscErrorCode LanczosSeed(SketchSource &source, std::uint64_t &seed);
 
-// The plan that ran, for -info; and for a viewer, with the sketch.
+// Describe the plan that ran, for -info and for a viewer. The viewer shows the sketch too.
 PetscErrorCode LogPlan(PetscObject solver, const char *plan, const LanczosRecord &record);
 PetscErrorCode ViewPlan(PetscViewer viewer, const char *plan, const LanczosRecord &record, SketchSource &source);
 

@@ -25,7 +25,7 @@ bool HasType(ST st, const char *type)
   return same;
 }
 
-// A block solve by these reads the factor once, where PETSc's own solvers loop over the columns.
+// Whether the direct solver reads its factor once for a whole block. PETSc's own solvers loop over the columns.
 PetscErrorCode SharesFactorAmongColumns(KSP ksp, bool &shares)
 {
   PC pc = nullptr;
@@ -74,7 +74,7 @@ PetscErrorCode Pencil::OpenTransformation(const SolverControl &control)
   if (built_in_ && st->M) PetscCall(CreateOperator(st->M, m_));
   if (m_) PetscCall(EstimateProducts(*m_, false, control, *this));
   if (!transformed) return PETSC_SUCCESS;
-  // The solves set the width, unless a product with M gains still more from a block.
+  // The solves gain little from a block. So it is narrow, unless the products with M gain much from a wide one.
   cost += 2000;
   if (!m_ || m_->kind() == ProductKind::Sparse) width = 2;
   // Nothing is known of the solves in a transformation of the user's own.
@@ -189,7 +189,7 @@ PetscErrorCode Pencil::Precedes(PetscReal a, PetscReal b, bool &precedes) const
   return PETSC_SUCCESS;
 }
 
-// As SLEPc's Krylov solvers do it.
+// As in SLEPc's Krylov solvers, the test sees the transformed value, except under a plain shift or EPS_CONV_NORM.
 PetscErrorCode Pencil::ForTest(PetscReal &value, PetscReal & /*residual*/) const
 {
   return shifts_only_ || eps_->conv == EPS_CONV_NORM ? BackTransform(value) : PetscErrorCode(PETSC_SUCCESS);
@@ -202,8 +202,9 @@ PetscErrorCode Pencil::Complete(Eigenpairs &pairs)
   return PETSC_SUCCESS;
 }
 
-// Makes x orthonormal and diagonalizes the other matrix on it. Each new vector takes the place of the old one whose Rayleigh quotient
-// has the same rank.
+// Rayleigh-Ritz on the columns of x, with ax = A x and bx = B x updated alike. x becomes orthonormal for the matrix of the inner product,
+// and diagonalizes the other one. The order is kept: the new vector with the k-th largest value takes the place of the old one with the
+// k-th largest Rayleigh quotient.
 PetscErrorCode Pencil::RayleighRitz(View x, View ax, View bx) const
 {
   const Index n = x.cols;
@@ -234,8 +235,9 @@ PetscErrorCode Pencil::RayleighRitz(View x, View ax, View bx) const
   return PETSC_SUCCESS;
 }
 
-// |A x| says nothing of the terms that cancel in it, but a product with the same entries under random signs does. Unlike the norm
-// of A, that is not inflated by huge rows that x does not touch, such as those of penalized boundary conditions.
+// The rounding error of A x - λ B x depends on the size of the terms that cancel in the products, which |A x| does not show. Giving the
+// entries of x random signs prevents the cancellation, so the products then have that size. Unlike the norm of A, it is not inflated by
+// huge entries where x is zero, such as those of penalized boundary conditions.
 PetscErrorCode Pencil::RoundingScales(ConstView x, const Array<PetscReal> &values, Array<PetscReal> &scales) const
 {
   Matrix signs, scrambled, product;
@@ -275,7 +277,8 @@ PetscErrorCode Pencil::Measure(Eigenpairs &pairs)
     pairs.values[j] = PetscRealPart(quotients(0, j)) / PetscRealPart(quotients(1, j));
     Add(-pairs.values[j], bx.Columns(j, 1), ax.Columns(j, 1));
   }
-  // What the constraints hold back is no error.
+  // With a deflation space C, a solution has A x - λ B x = W C μ for some Lagrange multipliers μ. W is I for a standard problem, and
+  // otherwise the matrix of the inner product. That term is no error, so it is removed from the residual.
   if (!b_) {
     PetscCall(ProjectOut(inner, constraints, ax, multipliers));
   } else if (constraints.cols) {

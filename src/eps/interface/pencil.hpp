@@ -39,7 +39,8 @@ private:
   std::unique_ptr<Operator> a_, b_;
   // A standard problem may be Hermitian in the inner product that the user has given the solver's BV.
   std::unique_ptr<Operator> weight_;
-  // SLEPc's own transformations are P^-1 M, where either may be missing. Others are applied one vector at a time.
+  // The operator of a built-in ST (shift, sinvert, cayley) is P^-1 M, where P or M may be missing, and is applied to whole blocks. Any
+  // other ST is applied one vector at a time.
   bool built_in_ = false;
   bool shifts_only_ = false;
   std::unique_ptr<Operator> m_;

@@ -1,4 +1,4 @@
-// The part of EPSSetUp() that SLEPc leaves to a type, and whose helpers a plugin cannot link.
+// The part of EPSSetUp() that SLEPc leaves to each type. SLEPc does not export its helpers for this, so a plugin needs its own.
 #include "eps/interface/solver.hpp"
 #include "krylov/costs.hpp"
 
@@ -61,7 +61,8 @@ PetscErrorCode AllocateBasis(EPS eps)
   return BVSetMatrix(eps->V, eps->ispositive ? B : nullptr, PETSC_FALSE);
 }
 
-// After a transformation that cannot be undone, EPSSolve() would compute the values again, from a DS that is not empty.
+// If the ST has no back-transformation, EPSSolve() recomputes the values from the solver's DS, unless that has size 0. The engine's
+// values are already final, so the DS is made empty.
 PetscErrorCode EmptyProjectedProblem(EPS eps)
 {
   PetscBool injective = PETSC_FALSE;

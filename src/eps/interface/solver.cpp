@@ -49,7 +49,7 @@ PetscErrorCode ChooseEpsPlan(const Pencil &pencil, const SolverControl &control,
   return PETSC_SUCCESS;
 }
 
-// SLEPc gives the vectors of an indefinite problem unit length.
+// With an indefinite B the vectors get Euclidean norm 1, as in SLEPc's own solvers.
 PetscErrorCode StoreResults(EPS eps, Eigenpairs &pairs)
 {
   if (eps->isgeneralized && !eps->ispositive) {
@@ -164,7 +164,7 @@ PetscErrorCode EPSSketchSetPlan(EPS eps, EPSSketchPlan plan)
   if (self && self->forced != plan) {
     self->plan = self->forced = plan;
     self->record = {};
-    // Or EPSSolve() would return the old result at once.
+    // Without this, EPSSolve() would return the old result at once.
     eps->state = EPS_STATE_INITIAL;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -24,7 +24,7 @@ PetscErrorCode AttachEpsSolver(EPS eps, PetscErrorCode (*setup)(EPS), PetscError
 // Refuses the problems that the engine does not solve, and gives the solver its sizes and its order.
 PetscErrorCode SetUpEpsSolver(EPS eps);
 
-// A type's own start for the plan nystrom: vectors that hold every direction.
+// Makes the starting block of the plan nystrom. Like a random block, it must have a component along every wanted eigenvector.
 using SketchedStart = PetscErrorCode (*)(Operator &A, SketchSource &source, const SolverControl &control, Index width, Matrix &start);
 
 // Picks a plan, runs it, and leaves the results in the solver. A type without a sketched start gives null.

@@ -10,7 +10,8 @@
 namespace petscsketch {
 namespace {
 
-// The whole approximation if it finishes in a step or two, or if the products cost the same for any width. Otherwise a narrow block.
+// Starts from the eigenvectors of a Nyström approximation: all of them if the engine's block is that wide anyway, or else as many as
+// converge in a step or two. If the values fall too slowly for that, it takes width random combinations of them.
 PetscErrorCode NystromStart(Operator &A, SketchSource &source, const SolverControl &control, Index width, Matrix &start)
 {
   const Index n = A.rows()->N, rank = std::min(std::max(control.followed, control.wanted + 16), n);
@@ -25,7 +26,7 @@ PetscErrorCode NystromStart(Operator &A, SketchSource &source, const SolverContr
   return wide ? start.Assign(factors.u.Columns(0, wide)) : FoldVectors(omega->seed(), factors.u, width, start);
 }
 
-// The iteration shows the least eigenvalue too.
+// The least Ritz value of the iteration bounds the least eigenvalue from above, so a clearly negative one shows that A is indefinite.
 PetscErrorCode EPSSolve_Nystrom(EPS eps)
 {
   PetscCall(SolveEps(eps, NystromStart));

@@ -11,12 +11,13 @@
 namespace petscsketch {
 namespace {
 
-// The vectors of a start that is as wide as the answer, and the rows of a sketch that shows the spectrum well beyond it.
+// The width of a starting block that covers all wanted triplets at once, with some oversampling.
 Index WideStart(const SvdJob &job)
 {
   return std::min<Index>(std::max(job.control.followed, job.control.wanted + 16), job.A.Short()->N);
 }
 
+// How many singular values of a sketch or a sample are examined to see how fast the spectrum falls beyond the wanted ones.
 Index SketchRows(const SvdJob &job)
 {
   return std::min<Index>(2 * job.control.wanted + 32, job.A.Short()->N);
@@ -27,7 +28,7 @@ bool HasGram(const SvdJob &job)
   return job.largest && !job.A.adjoint() && IsDense(job.A.base().mat());
 }
 
-// start may be empty. Otherwise it comes from a sketch or from the Gram matrix, and makes the user's guess needless.
+// A start from a sketch or from the Gram matrix replaces the user's guess. If start is empty, the guess is used.
 PetscErrorCode Iterate(SvdJob &job, SVDSketchPlan plan, ConstView start = {})
 {
   const bool squared = plan == SVD_SKETCH_PLAN_LANCZOS || plan == SVD_SKETCH_PLAN_FILTERED;
@@ -60,7 +61,8 @@ PetscErrorCode NoEstimates(const SvdJob &job, Array<PetscReal> &estimates)
   return PETSC_SUCCESS;
 }
 
-// The wanted triplets of A on the basis, whose product with A is made in image and becomes the left vectors.
+// Rayleigh-Ritz on the basis: the leading count triplets of A * basis. The product is formed in image, whose first columns then become
+// the left vectors.
 PetscErrorCode ProjectOnBasis(SvdJob &job, ConstView basis, View image, Index count)
 {
   Matrix small;
@@ -107,8 +109,8 @@ PetscErrorCode BoundsPass(SvdJob &job, const Array<PetscReal> &values, const Arr
   return BroadcastBytes(job.A.comm(), &pass, sizeof(pass));
 }
 
-// For a basis that should hold the answer already: a product with all of it, and one with the wanted left vectors for their
-// residuals. If those fail, the iteration starts from the basis.
+// For a basis that should already span the wanted right vectors. One product with the basis gives the triplets, and one with their left
+// vectors gives the residuals. If those fail the test, the iteration starts from the basis.
 PetscErrorCode FinishFromBasis(SvdJob &job, SVDSketchPlan plan, ConstView basis)
 {
   const Index wanted = job.control.wanted;
@@ -123,14 +125,14 @@ PetscErrorCode FinishFromBasis(SvdJob &job, SVDSketchPlan plan, ConstView basis)
   PetscCall(image.Allocate(basis.rows, wanted));
   PetscCall(job.A.Backward(job.left.Columns(0, wanted), image));
   PetscCall(ResidualNorms(job.A.comm(), image, job.pairs.vectors, job.pairs.values, bounds));
-  // A v - σ u is what the product and the QR factorization have rounded.
+  // The other residual, A v - σ u, is zero but for the rounding errors of the product and of the QR factorization.
   for (PetscReal &bound : bounds) bound = std::hypot(bound, rounding_floor / 5 * job.pairs.values[0]);
   PetscCall(BoundsPass(job, job.pairs.values, bounds, estimates, pass));
   return pass ? ReportAtOnce(job, basis.cols, estimates) : Iterate(job, plan, basis);
 }
 
-// The leading singular vectors of a sketch, as many as finish in a step or two. If its values fall too slowly for that, a narrow
-// block does better.
+// Starts from as many leading singular vectors of a sketch as converge in a step or two. If the sketch's values fall too slowly for that,
+// it iterates on a narrow block of their random combinations.
 PetscErrorCode RunSketch(SvdJob &job)
 {
   Matrix sketch, unused, folded;
@@ -145,7 +147,8 @@ PetscErrorCode RunSketch(SvdJob &job)
   return Iterate(job, SVD_SKETCH_PLAN_SKETCH, folded);
 }
 
-// If bounds on the rounding errors meet the tolerance, one product ends it. Otherwise the residuals are measured.
+// Takes the right vectors from A^H A. If bounds on its rounding errors meet the tolerance, one product for the left vectors finishes the
+// solve. Otherwise the residuals are measured.
 PetscErrorCode RunGram(SvdJob &job, SVDSketchPlan &plan)
 {
   const Index wanted = job.control.wanted;
@@ -182,7 +185,7 @@ PetscErrorCode ChooseSvdPlan(const SvdJob &job, SVDSketchPlan &plan)
   if (job.fixed_passes) plan = SVD_SKETCH_PLAN_SKETCH;
   if (job.fixed_passes || !job.largest || !IsDense(job.A.base().mat())) return PETSC_SUCCESS;
 
-  // Squaring leaves the last wanted value a relative residual of about eps times the spread of the squares.
+  // Working with A^H A leaves the last wanted value σ_k a relative residual of about eps (σ_1 / σ_k)^2.
   Array<PetscReal> squares;
   const Index rows = SketchRows(job);
   PetscCall(SampleSquares(job.A, rows, squares));

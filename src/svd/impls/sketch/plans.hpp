@@ -14,8 +14,9 @@ struct SvdJob {
   SketchSource &source;
   SolverControl &control;
   bool largest;
-  // Whether to run to the stopping test's limit with no convergence test; and whether one projection on a sketch then does.
+  // For -svd_conv_maxit: run to the iteration limit, with no convergence test.
   bool fixed_passes;
+  // With fixed_passes: the limit is 1, and a single product of A with a basis from a sketch gives the result.
   bool one_projection;
   // The user's initial vectors, on the short side.
   ConstView guess;

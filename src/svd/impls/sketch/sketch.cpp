@@ -60,14 +60,15 @@ bool IsOneProjection(SVD svd, const TallOperator &A)
   return one_iteration && svd->nini == 0 && svd->ninil == 0 && CompressionPays(A, svd->nsv);
 }
 
-// SLEPc clears a BV, which for a long U can take as long as the solve. So U has only the columns that may be returned or given.
+// SLEPc fills a new BV with zeros, which for a long U can take as long as the solve. So U has only the columns that may be returned, or
+// that hold initial vectors.
 PetscInt LeftColumns(SVD svd)
 {
   if (svd->stop != SVD_STOP_BASIC || svd->conv == SVD_CONV_MAXIT) return svd->ncv;
   return std::clamp(PetscAbsInt(svd->ninil), svd->nsv, svd->ncv);
 }
 
-// The user's initial vectors, with those of the long side taken to the short one.
+// The user's initial vectors, all on the short side: one on the long side, u, becomes A^H u.
 PetscErrorCode ReadGuess(SVD svd, const TallOperator &A, Matrix &guess)
 {
   const Index right = std::max<PetscInt>(svd->nini, 0), left = std::max<PetscInt>(svd->ninil, 0);
@@ -110,7 +111,8 @@ PetscErrorCode SVDSolve_Sketch(SVD svd)
   return LogPlan(AsObject(svd), plan_names[self.plan], self.record);
 }
 
-// What SVDReset() would have dropped for a matrix of another size. svd->A is the tall one of the operator and its adjoint.
+// Drops the bases and work vectors that are left from a matrix of another size, as SVDReset() would. svd->A is the operator or its
+// adjoint, whichever is tall.
 PetscErrorCode DropStaleVectors(SVD svd)
 {
   bool renewed = false;
@@ -191,7 +193,7 @@ PetscErrorCode SVDCreate_Sketch(SVD svd)
   std::unique_ptr<SvdSketch> data;
   PetscCall(New<SvdSketch>(data, svd));
   svd->data = data.release();
-  // Or SVDSetUp() would copy A.
+  // Without this, SVDSetUp() would store an explicit transpose of A.
   svd->impltrans = PETSC_TRUE;
   svd->ops->setup = SVDSetUp_Sketch;
   svd->ops->solve = SVDSolve_Sketch;
