@@ -105,7 +105,7 @@ void WriteAccess::Close()
 
 PetscErrorCode CreateDense(PetscLayout rows, PetscInt local_columns, PetscInt columns, Mat *dense)
 {
-  // An array of the library's own has huge pages before it is cleared.
+  // Allocated here and then handed to PETSc, so that huge pages are requested before the zeros first touch the memory.
   Matrix zeros;
   PetscCall(zeros.AllocateZero(rows->n, columns));
   PetscCall(WrapDense(rows, zeros, dense, local_columns));

@@ -122,7 +122,8 @@ PetscErrorCode SolveUpperLeft(Op op, ConstView r, View b)
   return Triangular(BLAStrsm_, "L", op, r, b);
 }
 
-// BLAS is slow on narrow triangles on any instruction set. A wide one goes by halves, which leaves nearly all the work to products.
+// BLAS is slow on narrow triangles on any instruction set, so these go to the library's kernel. A wide triangle is split in halves
+// recursively, which leaves nearly all the work to matrix products.
 PetscErrorCode SolveUpperRight(ConstView r, View a, View gram)
 {
   constexpr Index widest = 256, least_rows = 128;

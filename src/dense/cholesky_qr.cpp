@@ -17,18 +17,18 @@ constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
 constexpr PetscReal least_square = std::numeric_limits<PetscReal>::min() / eps;
 constexpr int most_passes = 30;
 
-// What a pass does with the columns, once it has seen their Gram matrix.
+// What a pass does with the columns w, once it has seen their Gram matrix. To divide is to form w r^-1, for its Cholesky factor r.
 enum class Step {
   Finish,    // one division makes them orthonormal
   Divide,    // a division improves their condition
-  Normalize, // their squares are out of range
+  Normalize, // their squared norms overflow or underflow
   Refill,    // some add nothing to the span, and give way to random vectors
   Refuse     // the inner product is not positive definite
 };
 
 // One division gives orthonormal columns if it magnifies errors by at most this.
 constexpr PetscReal harmless = 16;
-// It improves the condition up to this.
+// Up to this magnification, a division by the unshifted factor still improves the condition.
 constexpr PetscReal useful = PetscReal(0.005) / eps;
 
 // How much a division by the factor [c; r] magnifies the errors of the Gram matrix: |D r^-1|_2^2, with D the norms of the columns
@@ -151,7 +151,8 @@ private:
     return Cholesky(r, definite);
   }
 
-  // The known columns pass their own loss of orthogonality on to the new ones through c r^-1, so that must damp it.
+  // A division passes any loss of orthogonality of the known columns on to the new ones, multiplied by c r^-1. So it may be the last one
+  // only if that factor is well below 1.
   PetscErrorCode ChooseDivision(PetscReal magnification, Step &step) const
   {
     Matrix inherited;
@@ -161,7 +162,8 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // A column is idle if its share of every original column is below rounding. A random one has no share, so it is replaced only once.
+  // Marks the columns of w that contribute less than a rounding error to every original column, so that random vectors can replace them.
+  // A replacement contributes nothing either, so each column is marked at most once.
   bool MarkIdleColumns()
   {
     const View r = Lower(coefficients_);
@@ -176,7 +178,8 @@ private:
     return std::find(refills_.begin(), refills_.end(), Refilled::Due) != refills_.end();
   }
 
-  // Takes the known span out of w, and moves the factor to last and into the coefficients.
+  // Subtracts known columns * c from w, updates the coefficients for the factor [c; r], and saves r in last. The division by r is left to
+  // the caller.
   PetscErrorCode TakeFactor()
   {
     PetscCall(Gemm(1, Op::None, Upper(factor_), Op::None, Lower(coefficients_), 1, Upper(coefficients_)));

@@ -35,7 +35,7 @@ struct Shares {
   }
 };
 
-// Each column is divided by its Euclidean norm, which keeps the sums in range.
+// sqrt(x^H B x) for each column x. The sum is taken for x divided by its Euclidean norm, so that it neither overflows nor underflows.
 PetscErrorCode WeightedNorms(const InnerProduct &inner, ConstView a, Array<PetscReal> &norms)
 {
   Matrix storage, squares;

@@ -5,14 +5,14 @@
 
 namespace petscsketch {
 
-// With H = I - 1 1^T / n: H A, whose columns have mean zero; A H, whose rows have; and H A H for a Hermitian A.
+// With H = I - 1 1^T / n, Columns is H A, whose columns have mean zero; Rows is A H, whose rows do; Both is H A H for a Hermitian A.
 enum class Centering { Columns, Rows, Both };
 
 // The products are those of A, less those of the means. That cancels digits where the means are far larger than the rest, so the means
 // of a dense or AIJ matrix are then taken out of a copy of its entries.
 class CenteredOperator : public Operator {
 public:
-  // A must outlive the result. An error if rounding leaves too little of it. Collective.
+  // A must outlive the result. An error if the means are so large that subtracting them leaves too few digits. Collective.
   static PetscErrorCode Create(Operator &A, Centering centering, std::unique_ptr<CenteredOperator> &op);
 
   CenteredOperator(MatHandle shell, Operator &A, Centering centering);
@@ -54,7 +54,7 @@ private:
   Matrix left_;
   Matrix right_;
   Matrix mean_;
-  // Negative where they are out of reach.
+  // The Frobenius norm and the trace of the centred matrix, or negative if they are not known.
   double norm_ = -1;
   double trace_ = -1;
   double offset_ = 0; // the size of left right^T
@@ -72,7 +72,7 @@ PetscErrorCode ReadColumns(Operator &A, Index first, View columns);
 // This rank's part of the diagonal of a square A, or no columns if A has none to give.
 PetscErrorCode ReadDiagonal(Operator &A, Matrix &diagonal);
 
-// The real part of the trace, or 0 if that is negative. It is negative if A has no diagonal to give.
+// The real part of the trace, clamped to at least 0; or -1 if A has no diagonal to give.
 PetscErrorCode Trace(Operator &A, double &trace);
 
 // Subtracts from a tall vector its mean, in two steps, so that a constant of any size leaves exactly zero. Collective.

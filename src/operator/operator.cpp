@@ -87,7 +87,8 @@ PetscErrorCode Operator::MultAdjoint(ConstView y, View x)
 {
   PetscCheck(HasAdjoint(mat_), comm(), PETSC_ERR_SUP,
              "This method needs the transpose of the matrix; give it MATOP_MULT_TRANSPOSE, or mark it symmetric or Hermitian");
-  // The marks outlive MatDiagonalScale() and MatZeroRows(), so as in PETSc the matrix's own product comes first.
+  // A symmetric or Hermitian mark stays set after MatDiagonalScale() or MatZeroRows() has made it false. So, as in PETSc, the matrix's
+  // own product is preferred to the mark.
   if (!PetscDefined(USE_COMPLEX)) return MultWithPetsc(Has(mat_, MATOP_MULT_TRANSPOSE), y, x);
   if (IsMarked(mat_, MatIsHermitianKnown) || !HasTranspose(mat_))
     return Has(mat_, MATOP_MULT_HERMITIAN_TRANSPOSE) ? MultColumns(MatMultHermitianTranspose, mat_, true, y, x) : Mult(y, x);

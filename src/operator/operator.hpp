@@ -8,12 +8,12 @@
 
 namespace petscsketch {
 
-// What a product with a block costs, beside one with a vector.
+// What a product with a block costs, compared with a product with one vector.
 enum class ProductKind {
   Columns,  // as much for each column
   Blocks,   // less, by an unknown factor: a shell's own block product
   Sparse,   // about the same for as many columns as a SIMD vector has lanes
-  Dense,    // about the same for as long as it waits for memory
+  Dense,    // about the same for a few columns, while reading the matrix from memory takes most of the time
   Evaluated // about the same for any number, as the entries are computed each time
 };
 

@@ -24,11 +24,11 @@ private:
 // left out and the others renumbered: the cost of a product then follows the nonzeros, however wide the matrix is.
 class UsedColumns {
 public:
-  // own has this rank's own columns of its rows; the others are those of the ghosts, in global numbers. Collective.
+  // own is this rank's diagonal block. ghost_columns has the global numbers of the other columns that its rows use. Collective.
   PetscErrorCode SetUp(Mat A, SparseView own, Index ghosts, const PetscInt *ghost_columns);
 
   Index count() const { return count_; }
-  // own, in the new numbers.
+  // The diagonal block, with its columns renumbered.
   SparseView part() const { return part_; }
   const RowExchange &exchange() const { return exchange_; }
 

@@ -11,7 +11,8 @@ namespace {
 
 // Up to this cancellation the products lose at most a digit, and no copy is made.
 constexpr double harmless_cancellation = 8;
-// A computed mean is off by a few units in its last place. A second shift removes that, and a third is for single precision.
+// To shift is to subtract the means from a copy of the entries. A computed mean is off by a few units in its last place, which a second
+// shift removes; single precision may need a third.
 constexpr int most_shifts = 3;
 
 template <bool transpose>
@@ -134,7 +135,8 @@ PetscErrorCode CenteredOperator::FindMeans()
   return PETSC_SUCCESS;
 }
 
-// The size of the centred matrix: its trace, its norm by Pythagoras, or else the norm of its product with a random vector.
+// Sets cancellation from the size of the centred matrix. That is its trace, its norm by Pythagoras, or else the norm of its product with
+// a random vector.
 PetscErrorCode CenteredOperator::MeasureRest()
 {
   PetscReal whole = -1;
@@ -170,8 +172,8 @@ PetscErrorCode CenteredOperator::ShiftDenseCopy()
   return WrapDense(rows(), entries_, copy_.out(), cols()->n);
 }
 
-// Only rows or columns without zeros are shifted, which keeps the pattern. In any other a zero lies as far from the mean as the mean
-// is large, and that bounds the cancellation by the square root of the length.
+// Only rows or columns whose entries are all stored are shifted, which keeps the sparsity pattern. Any other has a zero, which centring
+// turns into minus the mean. Its centred norm is thus at least |mean|, and its cancellation at most the square root of its length.
 PetscErrorCode CenteredOperator::ShiftSparseCopy()
 {
   const bool by_columns = centering_ == Centering::Columns;

@@ -38,7 +38,8 @@ private:
   std::optional<bool> agrees_[2];
 };
 
-// MatShellSetMatProductOperation() composes the first of these functions with the matrix, and the package's own types the second.
+// PETSc finds a block product as a function composed with the matrix. MatShellSetMatProductOperation() composes it under a name with both
+// types, and this package's own matrices under the name for any type.
 PetscErrorCode HasBlockProduct(Mat A, bool &has)
 {
   MatType type = nullptr;
@@ -60,7 +61,8 @@ PetscErrorCode CreateShellOperator(Mat A, std::unique_ptr<Operator> &op)
   PetscBool shell = PETSC_FALSE, wrapper = PETSC_FALSE;
   bool has = false;
   PetscCall(MatIsShell(A, &shell));
-  // These are shells in later releases of PETSc, and their block products raise an error for some shifts, which a check cannot survive.
+  // These are shells in later releases of PETSc. Their block products raise an error for some shifts, so they cannot even be compared
+  // with MatMult().
   PetscCall(PetscObjectTypeCompareAny(AsObject(A), &wrapper, MATNORMAL, MATNORMALHERMITIAN, MATTRANSPOSEVIRTUAL,
                                       MATHERMITIANTRANSPOSEVIRTUAL, ""));
   if (shell && !wrapper) PetscCall(HasBlockProduct(A, has));

@@ -113,7 +113,8 @@ protected:
   }
 
 private:
-  // For a large operand the workspace gets whole huge pages: one fault in place of hundreds, and an even spread over the cache.
+  // For a large operand the workspace is aligned to whole huge pages. That takes one page fault in place of hundreds, and physically
+  // contiguous memory spreads evenly over the sets of the cache.
   PetscErrorCode Reserve(Index bytes, ConstView operand)
   {
     const Index page = operand.rows * operand.cols >= huge_page ? huge_page : 1;

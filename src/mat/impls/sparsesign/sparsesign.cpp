@@ -20,7 +20,8 @@ public:
 
   PetscErrorCode Left(Index first, ConstView a, View out) override
   {
-    // The SIMD kernel wastes the lanes that have no column, and clears and copies all rows of the result for each group.
+    // The SIMD kernel puts a column of a in each lane, and clears and copies all rows of the result for each group of columns of Ω. So it
+    // pays only for several columns, and if a group has enough nonzeros for each row.
     const bool simd = parts * a.cols >= 3 && std::min(a.rows, group_) * z_ >= 2 * rows();
     Array<char> workspace;
     PetscCall(workspace.Allocate(simd ? SparseSignWorkspace(rows()) : 0));
@@ -65,7 +66,8 @@ public:
     });
   }
 
-  // A batch of rows has enough nonzeros to pay for a sweep over the result, and takes at most half as much memory.
+  // Goes by batches of rows of a. A batch has enough nonzeros to pay for one sweep over the result. For a large result, its work arrays
+  // take at most about half as much memory as the result.
   PetscErrorCode AddLeftSparse(Index first, SparseView a, View out) override
   {
     const Index size = out.rows * out.cols, most_nonzeros = std::max(CacheBytes() / 16, size / 8),
@@ -86,7 +88,7 @@ public:
 
   bool IsSparse() const override { return true; }
 
-  // The group serves as a cache of columns, since neighbouring rows tend to share them.
+  // The storage of a group serves as a direct-mapped cache of the columns of Ω, since neighbouring rows of a tend to use the same ones.
   PetscErrorCode AddRightSparse(Index first, const PetscInt *map, SparseView a, View out) override
   {
     Array<Index> cached;
@@ -138,7 +140,8 @@ protected:
   {
     z_ = std::min<Index>(nonzeros, rows());
     scale_ = PetscReal(1 / std::sqrt(double(z_)));
-    // The entries of a group take a quarter of the cache, or more if they would reach each row only a few times.
+    // The columns of Ω are generated a group at a time. The entries of a group take a quarter of the cache, or more if they would reach
+    // each row of the result only a few times.
     const Index entries = std::clamp<Index>(16 * rows(), CacheBytes() / 4 / Index(sizeof(SignedRow)), Index(1) << 22);
     group_ = std::clamp<Index>(entries / z_, 1, std::max<Index>(cols(), 1));
     return entries_.Allocate(group_ * z_);
