@@ -15,17 +15,19 @@ namespace petscsketch {
 namespace {
 
 constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
-// Sketches and probes take turns in the source's sequence of draws.
+// Draw number k uses the random stream 2 k for its sketch and 2 k + 1 for its probes, so that the probes are independent of the sketch.
 constexpr unsigned streams_per_draw = 2;
 
-// A bound on the rounding errors of a Gram matrix of unit columns with this many rows. It is linear, as constant columns round the
-// same way in every addition: within a block of a few hundred rows, and then from block to block.
+// A bound on the rounding error in the Gram matrix of unit columns with this many rows. It grows with the number of additions and not with
+// its square root, because a constant column rounds the same way each time. Rows are summed within blocks of a few hundred, and the block
+// sums are then added up.
 PetscReal GramRounding(Index terms)
 {
   return eps * (PetscReal(std::min<Index>(terms, 384)) + 16 + PetscReal(terms) / 400);
 }
 
-// With few columns, packing the rows for Gram() takes longer than the arithmetic. Products with narrow panels read them in place.
+// Adds rows^H rows to the upper triangle of gram. With few columns, Gram() would spend longer packing the rows than on the arithmetic,
+// whereas products with narrow panels read them in place.
 PetscErrorCode AddGram(ConstView rows, View gram)
 {
   constexpr Index few = 32, step = 1024, panel = 4;
@@ -123,7 +125,8 @@ PetscErrorCode RangeFactor::DrawSketch(TallForm &T, Index size, bool &finite)
   return PETSC_SUCCESS;
 }
 
-// A preconditioner need not be accurate, so one Cholesky factorization serves wherever it exists.
+// A preconditioner need not be accurate, so a Cholesky factorization of the sketch's Gram matrix is tried first. The dearer QR runs if that
+// fails, or if Q is needed.
 PetscErrorCode RangeFactor::FactorSketch()
 {
   orthonormal_ = false;
@@ -148,7 +151,8 @@ PetscErrorCode RangeFactor::Share(const std::function<PetscErrorCode()> &compute
   return Broadcast(comm_, weights_);
 }
 
-// r_ holds a Gram matrix of so many rows. Its factor is usable if rounding cannot have made up its least singular value.
+// Replaces the Gram matrix in r_, a sum over terms rows, by its Cholesky factor. The factor is usable only if the least eigenvalue of the
+// Gram matrix, with unit columns, stands above the rounding errors of that sum.
 PetscErrorCode RangeFactor::FactorGram(Index terms)
 {
   constexpr PetscReal smallest = std::numeric_limits<PetscReal>::min() / (eps * eps);
@@ -212,7 +216,8 @@ PetscErrorCode RangeFactor::DrawProbes(Index rows, Index count, Matrix &probes) 
   return PETSC_SUCCESS;
 }
 
-// What is null for Ω T must be null for T: random combinations of those directions estimate the Frobenius norm of T on them.
+// An unlucky sketch can annihilate a direction that T does not. So T is applied to random vectors from the numerical null space of Ω T, and
+// their images must be about as small as the cutoff of the rank.
 PetscErrorCode RangeFactor::CheckNullSpace(TallForm &T, bool &sound) const
 {
   const Index nullity = cols() - rank();
@@ -227,8 +232,8 @@ PetscErrorCode RangeFactor::CheckNullSpace(TallForm &T, bool &sound) const
   return PETSC_SUCCESS;
 }
 
-// A direction that the sketch shrinks is a large singular value of T N, which one step of the power method finds. A Gaussian
-// sketch would give 1 / (1 - sqrt(rank / l)).
+// If the sketch shrinks a direction, T N has a large singular value there, which one step of the power method reveals. A Gaussian sketch
+// with l rows gives a largest singular value near 1 / (1 - sqrt(rank / l)); three times that is accepted.
 PetscErrorCode RangeFactor::CheckCondition(TallForm &T, bool &sound) const
 {
   Matrix y, x, gradient;
@@ -242,7 +247,8 @@ PetscErrorCode RangeFactor::CheckCondition(TallForm &T, bool &sound) const
   return PETSC_SUCCESS;
 }
 
-// For a random x that gives all columns the same weight, Ω T x is compared with the stored sketch, or T^H T x with R^H R x.
+// Takes a random x, scaled so that all columns of T contribute alike. For a sketch, a fresh Ω T x is compared with the stored sketch times
+// x. For a Gram factor, T^H T x is compared with R^H R x.
 PetscErrorCode RangeFactor::Describes(TallForm &T, bool &same) const
 {
   same = true;
@@ -251,7 +257,7 @@ PetscErrorCode RangeFactor::Describes(TallForm &T, bool &same) const
   Array<PetscReal> norm;
   PetscCall(DrawProbes(cols(), 1, x));
   const PetscReal size = ReplicatedNorm(x) * std::sqrt(PetscReal(cols())), least = LeastWeight(weights_);
-  // A zero column counts for far more, so that it shows in whatever units it is filled.
+  // A column that was zero gets a huge entry of x, so that the test notices even if it has since been filled with tiny values.
   for (Index i = 0; i < cols(); ++i) x(i, 0) /= weights_[i] > 0 ? weights_[i] : least * eps * eps;
   PetscCall(MultiplyByR(Op::None, x, rx));
   if (!sketched()) {

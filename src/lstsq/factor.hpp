@@ -1,5 +1,5 @@
-// The preconditioner of a least-squares problem: with Ω T = Q R, the matrix T R^-1 is well conditioned whatever T is. The Cholesky
-// factor of T^H T is the R of Ω = I.
+// The preconditioner of a least-squares problem. If the sketch of T is factored as Ω T = Q R, then T R^-1 is well conditioned, however ill
+// conditioned T is. The Cholesky factor of the Gram matrix T^H T is the special case Ω = I.
 #pragma once
 
 #include "dense/blas.hpp"
@@ -9,8 +9,8 @@
 
 namespace petscsketch {
 
-// Holds the n x rank matrix N, which is R^-1 or, if T lacks rank, that of a Truncation. Rank 0 applies it, to blocks of short
-// vectors. Methods that can fail are collective.
+// Holds the right preconditioner N, of size n x rank. N is R^-1, or Truncation::inverse if T is rank deficient. Products with N take
+// vectors that are replicated on all ranks; rank 0 computes them and broadcasts the result. Methods that can fail are collective.
 class RangeFactor {
 public:
   enum class Use {
@@ -21,11 +21,12 @@ public:
 
   explicit RangeFactor(SketchSource &source) : source_(source) {}
 
-  // From the Gram matrix. It is left unready if that is singular to rounding or out of range.
+  // Factors the Gram matrix. ready() stays false if that is singular to working precision, or if its entries overflow or underflow.
   PetscErrorCode FromGram(TallForm &T);
-  // From a sketch of this size; those that fail on T are drawn again, larger. It is left unready if T has NaN or Inf.
+  // Factors a sketch with size rows. One that fails the checks against T is replaced by a larger one. ready() stays false if T has NaN or
+  // Inf.
   PetscErrorCode FromSketch(TallForm &T, Index size, Use use);
-  // Replaces the factor by that of a larger sketch. enlarged is false if there is none to be had.
+  // Replaces the factor by that of a larger sketch. enlarged is false if the sketch already has the largest size allowed.
   PetscErrorCode Enlarge(TallForm &T, bool &enlarged);
   // Whether this is still the factor of T, judged by one product: PETSc does not record every change of a matrix.
   PetscErrorCode Describes(TallForm &T, bool &same) const;
@@ -36,12 +37,13 @@ public:
   Index rank() const { return summary_.rank; }
   Index cols() const { return weights_.size(); }
   bool Deficient() const { return rank() < cols(); }
-  // The rows of Ω.
+  // The number of rows of Ω.
   Index size() const { return omega_ ? omega_->rows() : rows_; }
   bool exact() const { return size() == rows_; }
   // Whether the range of N holds the solutions of least norm, rather than those of least |D x|.
   bool least_norm() const { return summary_.least_norm; }
-  // D, the norms of the columns of T, and an estimate of |D N| in the Frobenius norm. Rounding errors are in proportion to them.
+  // The diagonal of D, which holds the norms of the columns of T, and an estimate of the Frobenius norm of D N. The latter measures the
+  // condition of T with its columns scaled to unit norm. The bounds on rounding errors are built from these two.
   const Array<PetscReal> &weights() const { return weights_; }
   PetscReal condition() const { return summary_.condition; }
 
@@ -94,7 +96,8 @@ private:
   Summary summary_;
   Array<PetscReal> weights_;
 
-  // This rank's rows of Ω T, or of Q if orthonormal_. Those of the damping follow them on the last rank.
+  // This rank's rows of Ω T, or of its Q factor if orthonormal_. With damping, the last rank also holds the n rows that come from damping
+  // I.
   LayoutHandle layout_;
   Matrix sketch_;
   bool orthonormal_ = false;

@@ -71,7 +71,7 @@ PetscErrorCode PassByVectors(ConstView a, const NormalPass &pass)
   return PetscLogFlops((PetscDefined(USE_COMPLEX) ? 2 : 4) * double(a.rows) * double(n) * double(k));
 }
 
-// The sums within a block are plain, so the blocks are short.
+// Only the sum over the blocks is compensated, and not BLAS's sums within one, so the blocks are kept short.
 PetscErrorCode PassByBlocks(ConstView stored, bool adjoint, const NormalPass &pass)
 {
   const Index m = adjoint ? stored.cols : stored.rows, n = pass.x.rows, k = pass.x.cols;

@@ -17,10 +17,10 @@ struct NormalPass {
   View residual; // r itself, unless this view has no columns
 };
 
-// r = b - r, on the rows from first on, with its share of the squares and of the residual.
+// On entry r holds the rows of T x from first on. It becomes b - T x, is added into pass.squares, and is copied to pass.residual.
 void FinishResidual(const NormalPass &pass, Index first, View r);
 
-// T is stored, or with adjoint its adjoint is.
+// The pass for a dense matrix. stored holds the entries of T, or those of T^H if adjoint is set.
 PetscErrorCode DensePass(ConstView stored, bool adjoint, const NormalPass &pass);
 
 // gradient = this rank's term of A^H r, for an AIJ matrix.

@@ -1,8 +1,8 @@
 // The solution of least norm of T^H x = b is x = T z with T^H T z = b. Conjugate gradients solve that, preconditioned by N N^H.
 //
-// z is far larger than x if T is ill conditioned, so it is never formed. Each step adds to x the very vector T N p whose product
-// with T^H it takes from the residual, which therefore stays the true one to eps |T| |x|. With damping the unknowns are [x; s], and
-// the equations T^H x + damping s = b.
+// z is far larger than x if T is ill conditioned, so it is never formed. Each step computes t = T N p once, adds a multiple of t to x, and
+// subtracts the same multiple of T^H t from the residual. The updated residual thus stays within about eps |T| |x| of the true one. With
+// damping the unknowns are [x; s], where s is called the slack, and the equations are T^H x + damping s = b.
 #include "dense/tall.hpp"
 #include "lstsq/methods.hpp"
 #include "lstsq/vectors.hpp"
@@ -40,16 +40,16 @@ public:
   }
 
 private:
-  // Of one column. Residuals are scaled.
+  // The state of one right-hand side. Its residuals are measured by Residual().
   struct State {
     bool running = false;              // within this cycle
-    bool complete = true;              // the cycle met its aim
-    bool stuck = false;                // it gained nothing, above the rounding errors
-    PetscReal before = PETSC_MAX_REAL; // the residual at its start
+    bool complete = true;              // the cycle brought the residual down to Target()
+    bool stuck = false;                // the residual has stalled above the rounding errors
+    PetscReal before = PETSC_MAX_REAL; // the residual at the start of the cycle
     PetscReal error = 0;               // |N^H r|, which is close to |x - solution|
     PetscReal correction = 0;          // the norm of the cycle's steps, which are orthogonal
-    PetscReal terms = 0;               // the size of the terms of T^H x, once that has been taken
-    PetscReal balance = 0;             // their scaled norm over their plain one
+    PetscReal terms = 0;               // the scaled size of the terms of b - T^H x; 0 until Measure() has run
+    PetscReal balance = 0;             // terms divided by the same size without scaling
   };
 
   Index count() const { return progress_.count(); }
@@ -75,14 +75,15 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // From r: N^H r, and the part of r that some x can remove.
+  // Sets gradient_ = N^H r, and removable_ to the part of r in the range of T^H.
   PetscErrorCode Precondition()
   {
     PetscCall(factor_.ApplyAdjoint(r_, gradient_));
     return factor_.Deficient() ? factor_.ApplyInverseAdjoint(gradient_, removable_) : removable_.Assign(r_);
   }
 
-  // Each equation is held to its own size, which makes the solution backward stable row by row.
+  // The norm of column j of r, with each equation divided by the norm of its row of T^H. A small value means that the solution is backward
+  // stable row by row.
   PetscReal Scaled(ConstView r, Index j) const
   {
     PetscReal norm = 0;
@@ -91,7 +92,8 @@ private:
     return norm;
   }
 
-  // The residual must be small beside its terms with the equations as they are too, or one huge entry would excuse its whole row.
+  // The larger of the scaled and the unscaled residual, in the units of the former. The scaled one alone is too lenient: one huge entry in
+  // a row of T^H would allow a large residual in that equation.
   PetscReal Residual(Index j) const { return std::max(Scaled(removable_, j), states_[j].balance * ReplicatedNorm(removable_, j)); }
 
   // What the rounding of this cycle's steps, or of x, leaves of the residual.
@@ -100,8 +102,9 @@ private:
     return eps * std::max(state.correction * std::sqrt(PetscReal(T_.cols()) / PetscReal(T_.rows())), state.terms);
   }
 
-  // Takes the true residuals, since only they may end the solve. The same pass multiplies x with random signs, which shows the size of
-  // the terms of T^H x. That is far below |T| |x| if the unknowns differ in their units, and further cycles get the residual down to it.
+  // Computes the true residuals, since only they may end the solve. The same pass multiplies T^H with a copy of x whose signs are random,
+  // which estimates the size of the terms that are summed in T^H x, and so of its rounding errors. If the unknowns differ in their units,
+  // that size is far below |T| |x|, and further cycles bring the residual down to its rounding level.
   PetscErrorCode Measure()
   {
     const Index k = count();

@@ -1,5 +1,5 @@
-// The ways from a factor to the solutions. Each works on the active columns, after iteration 0 has been
-// reported. It leaves a column active if this factor is not good enough for it. All are collective.
+// The algorithms that compute solutions from a factor. Each works on the right-hand sides that are still active, after iteration 0 has been
+// reported. It leaves one active if the factor is too poor for it, and the caller then enlarges the sketch. All are collective.
 #pragma once
 
 #include "lstsq/factor.hpp"

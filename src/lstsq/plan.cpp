@@ -1,4 +1,4 @@
-// Costs are in the flops that a product of large matrices does in the same time.
+// Costs are times. Their unit is the time of one flop in a product of large matrices.
 #include "lstsq/plan.hpp"
 
 #include <algorithm>
@@ -18,11 +18,12 @@ struct Costs {
   double Rows() const { return entries * (read_cost / 2 + (transposed ? transpose_cost : 0)); }
   double GramFactor() const { return Rows() + m * n * n + n * n * n / 2; }
   double SketchFactor(double l) const { return entries * (sketch_cost + read_cost) + l * n * (n + 100) + n * n * n / 2; }
-  // An iteration gains the factor sqrt(n / l), and three more passes take true residuals.
+  // Each iteration multiplies the error by about sqrt(n / l), and three more passes compute true residuals.
   double Refine(double l) const { return Pass() * (l >= m ? 4 : 3 + 1.6 * std::log(double(PETSC_MACHINE_EPSILON)) / std::log(n / l)); }
   double StreamedQR() const { return (least_norm ? 2 : 1) * (Rows() + m * n * (n + 30)) + m * n * (n + 2 * count + 30); }
 
-  // The sketch stays far smaller than the matrix, and the constant keeps small ones reliable.
+  // Doubles l from 4 n while that lowers the total cost and the sketch stays far smaller than the matrix. The 32 extra rows make the sketch
+  // reliable when n is small.
   double BestSize() const
   {
     double l = 4 * n;
@@ -75,7 +76,7 @@ PetscErrorCode ChooseLeastSquaresPlan(const TallForm &T, const LeastSquaresSetti
     plan.gram = !factor.sketched();
     plan.size = factor.size();
   } else {
-    // The plan qr is the more accurate the better its sketch.
+    // The accuracy of the plan qr and of the method solve depends on the size of the sketch, so theirs is fixed and not chosen by cost.
     const double usual = rough || IsDirect(settings.plan) ? 8 * costs.n + 128 : costs.BestSize();
     plan.size = settings.size == PETSC_DECIDE ? Index(usual) : settings.size;
     const auto cheapest = [&](double l) { return std::min(costs.Refine(l), costs.StreamedQR()); };
@@ -87,7 +88,7 @@ PetscErrorCode ChooseLeastSquaresPlan(const TallForm &T, const LeastSquaresSetti
   const bool qr_pays = dense && !settings.WantsSketch() && costs.StreamedQR() < costs.Refine(plan.gram ? costs.m : double(plan.size));
   // Where cholesky is forced on a matrix that it cannot factor, the other direct plan takes over.
   const bool handed_over = settings.plan == KSP_SKETCHLS_PLAN_CHOLESKY && !plan.gram;
-  // One column is always refined, so that tolerances, guesses and monitors have something to act on.
+  // For a single right-hand side auto never takes qr, which does not iterate: tolerances, guesses and monitors would have no effect.
   if (settings.plan == KSP_SKETCHLS_PLAN_QR || handed_over || (automatic && count > 1 && qr_pays)) plan.name = KSP_SKETCHLS_PLAN_QR;
   else plan.name = plan.gram ? KSP_SKETCHLS_PLAN_CHOLESKY : KSP_SKETCHLS_PLAN_SKETCH;
   return PETSC_SUCCESS;

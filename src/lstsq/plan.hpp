@@ -29,7 +29,7 @@ struct LeastSquaresPlan {
   Index size = 0;
 };
 
-// The plan for so many right-hand sides. The cost of a factor that is ready has been paid, so it is kept. Collective.
+// Chooses the plan for count right-hand sides. A factor that is ready is kept, since it costs nothing more. Collective.
 PetscErrorCode ChooseLeastSquaresPlan(const TallForm &T, const LeastSquaresSettings &settings, const RangeFactor &factor, Index count,
                                       bool least_norm, LeastSquaresPlan &plan);
 

@@ -22,9 +22,9 @@ public:
 
   virtual ~StoppingTest() = default;
   virtual bool WatchesIterates() const { return false; }
-  // A norm that is not finite needs no verdict.
+  // Sets reason if the solve should stop. The caller itself deals with a norm that is NaN or Inf.
   virtual PetscErrorCode Judge(const Status &status, KSPConvergedReason &reason);
-  // The status that was judged last is the last of its iteration.
+  // Called when the status last given to Judge() is final for its iteration, and may be shown.
   virtual PetscErrorCode Monitor() { return PETSC_SUCCESS; }
 
   PetscReal rtol = 0;
@@ -42,7 +42,8 @@ struct SolveOutcome {
   PetscReal norm = 0;
 };
 
-// The work is on each column of b divided by a power of two near its norm, so that no product with a residual leaves the range.
+// Each column of b is divided by a power of two near its norm, so that products with residuals neither overflow nor underflow. The members
+// b and x are in these scaled units.
 class BlockProgress {
 public:
   // Tall problems have a long b and a short x, and least-norm problems the reverse. With conjugate, the work is on conj(b) and conj(x).
@@ -50,7 +51,7 @@ public:
 
   // Given this rank's rows of b, and of the guess unless that has no columns. Columns that are not finite stop at once.
   PetscErrorCode Begin(const TallForm &T, ConstView rhs, ConstView guess);
-  // This rank's rows of the solution are those of x times these, which the caller keeps.
+  // Row i of the local solution will be factors[i] times that of x. The caller keeps the array alive.
   void ScaleSolution(const Array<PetscReal> &factors) { factors_ = &factors; }
   // Gives this rank's rows of the solution.
   PetscErrorCode Finish(View solution, SolveOutcome &outcome);

@@ -40,7 +40,8 @@ public:
     return progress_.ReportStart(current_.error.data());
   }
 
-  // A column stays active if its error is well above what a Gaussian sketch of this size would give.
+  // Sketch-and-solve. A column stays active, for a larger sketch, if its error is well above what a Gaussian sketch of this size would
+  // give.
   PetscErrorCode SolveOnce()
   {
     const bool check = progress_.test().checks_sketched_solution;
@@ -91,9 +92,9 @@ private:
   struct State {
     bool finished = false; // no further cycle would gain anything
     bool running = false;  // within this cycle
-    bool complete = false; // the cycle met its aim
+    bool complete = false; // the cycle reduced the error as far as rounding allows
     PetscReal before = 0;  // the error at the start of the cycle
-    PetscReal error = 0;   // by the recurrence
+    PetscReal error = 0;   // the error according to the recurrence of CG
   };
 
   Index count() const { return progress_.count(); }
@@ -108,7 +109,7 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // The solution of the sketched problem, or what came before it if that is better.
+  // Starts from the solution of the sketched problem, unless the guess or the iterate from an earlier factor has the smaller error.
   PetscErrorCode Start()
   {
     const bool earlier = progress_.guessed() || progress_.its > 0;
@@ -134,8 +135,9 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // The error that a backward stable solver leaves, whose rounding errors fall in the range of T only by chance. Where those of
-  // T^H r decide the forward error anyway, backward stability is enough.
+  // The error |T (x - solution)| at which to stop. A backward stable solver perturbs the residual by about eps (|D x| + |r|), of which only
+  // the fraction sqrt(rank / m) is expected to lie in the range of T. Where the rounding errors of T^H r, magnified by the condition, are
+  // larger than that, they set the target, up to half of the whole perturbation.
   PetscReal Target(Index j) const
   {
     const PetscReal root = std::sqrt(PetscReal(T_.rows())), residual = current_.residual[j], size = WeightedNorm(factor_, x_, j) + residual;
@@ -143,21 +145,21 @@ private:
     return eps * std::max(by_chance, std::min(size / 2, factor_.condition() * residual / root / 4));
   }
 
-  // What rounding can make of the measured error of an exact solution, given sums of n terms in T x and of m terms in T^H r.
+  // The error that Measure() may report even for the exact solution, from rounding in the n-term sums of T x and the m-term sums of T^H r.
   PetscReal Noise(ConstView x, const Measurement &at, Index j) const
   {
     const PetscReal m = PetscReal(T_.rows()), n = PetscReal(T_.cols());
     return eps * ((8 + std::sqrt(n)) * WeightedNorm(factor_, x, j) + (8 + std::sqrt(m)) * factor_.condition() * at.residual[j]);
   }
 
-  // The relative error of a product with T N, beyond which one cycle gains nothing.
+  // The relative rounding error of a product with T N. One cycle cannot reduce the error by a smaller factor than this.
   PetscReal CycleLimit() const { return std::min(eps * factor_.condition() / std::sqrt(PetscReal(factor_.rank())), PetscReal(0.01)); }
 
   // How far T N is from orthonormal if N comes from the Gram matrix.
   PetscReal GramError() const { return 4 * eps * PetscSqr(factor_.condition()); }
   bool NearlyExact() const { return !factor_.sketched() && GramError() <= PetscReal(1e-3); }
 
-  // With such a factor the gradient itself is the correction, which saves the passes of a cycle.
+  // If T N is nearly orthonormal, then (T N)^H (T N) is close to I and the correction is just N times the gradient. No CG is needed.
   PetscErrorCode Correct()
   {
     PetscCall(factor_.Apply(current_.gradient, correction_));
@@ -200,7 +202,8 @@ private:
     return progress_.Done() ? PetscErrorCode(PETSC_SUCCESS) : MeasureAndReport();
   }
 
-  // p is kept divided by the error, so that its products neither underflow nor overflow.
+  // One step of CG for column j. The search direction p is stored divided by the error, so that its products neither underflow nor
+  // overflow.
   PetscErrorCode Step(Index j, ConstView direction, ConstView change, PetscReal length)
   {
     State &state = states_[j];
@@ -238,7 +241,7 @@ private:
 
 PetscReal WeightedNorm(const RangeFactor &factor, ConstView x, Index j)
 {
-  // b has a norm near 1, which keeps these terms far from the ends of the range.
+  // b was scaled to a norm near 1, so a plain sum of squares neither overflows nor underflows.
   double sum = 0;
   for (Index i = 0; i < x.rows; ++i) sum += PetscSqr(double(factor.weights()[i] * PetscAbsScalar(x(i, j))));
   return PetscReal(std::sqrt(sum));

@@ -41,7 +41,7 @@ void LeastSquaresSolver::Reset()
 
 PetscErrorCode LeastSquaresSolver::IsUpToDate(Mat A, bool verify, bool &current)
 {
-  // One rank alone may have touched its entries.
+  // The ranks must agree, and the state of A may have changed on only some of them.
   int same = Current() && IsAssembled(A) && matrix_stamp_ == StampOf(AsObject(A)) && source_stamp_ == source.GetStamp();
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_MIN, CommOf(A)));
   current = same;
@@ -91,7 +91,7 @@ PetscErrorCode LeastSquaresSolver::Balance(TallForm &T)
   if (!factor_.ready() || !factor_.Deficient() || std::exchange(balance_tried_, true)) return PETSC_SUCCESS;
   PetscReal spread = 0;
   PetscCall(FindRowFactors(T, factor_, row_factors_, spread));
-  // Units that differ by less can hide nothing that stands well above rounding.
+  // If the norms of the rows are this close, the large rows cannot have hidden a direction that stands well above rounding.
   if (spread < std::pow(PETSC_MACHINE_EPSILON, PetscReal(-0.25))) return PETSC_SUCCESS;
   TallForm scaled;
   PetscCall(scaled.Open(T.mat(), 0));
@@ -117,7 +117,8 @@ PetscErrorCode LeastSquaresSolver::Solve(const LeastSquaresTask &task, StoppingT
   if (Balanced()) {
     T.ScaleRows(row_factors_);
     progress.ScaleSolution(row_factors_);
-    // Damping ties the answer to the units, which then hide a part of the matrix under the rounding errors of the rest.
+    // Rescaling the unknowns would change the penalty |x|, and so the answer. Without it, part of the matrix is lost in the rounding errors
+    // of the rest. Neither factor can therefore solve the damped problem.
     if (settings.damping > 0) progress.Stop(KSP_DIVERGED_BREAKDOWN);
   }
   if (!progress.Done()) PetscCall(Run(T, factor, progress));

@@ -21,8 +21,8 @@ class LeastSquaresSolver {
 public:
   LeastSquaresSolver(PetscObject owner, const char *infix) : source(owner, infix), owner_(owner), factor_(source), balanced_(source) {}
 
-  // Factors A, for so many right-hand sides, unless it, the settings and the source are as they were. With verify, a product
-  // confirms that, since PETSc does not record every change of a matrix.
+  // Factors A, unless A, the settings and the sketch's options are unchanged since the last call. count, the number of right-hand sides,
+  // guides the choice of plan. With verify, a product confirms that A is unchanged, since PETSc does not record every change.
   PetscErrorCode Update(Mat A, Index count, bool verify);
   // The factor must be up to date.
   PetscErrorCode Solve(const LeastSquaresTask &task, StoppingTest &test, SolveOutcome &outcome);
@@ -55,12 +55,12 @@ private:
   Stamp matrix_stamp_;
   Stamp source_stamp_;
   LeastSquaresPlan plan_;
-  // Since the factor was last made or verified.
+  // The passes over A since the factor was last made or verified.
   Index passes_ = 0;
   bool least_norm_ = false;
   RangeFactor factor_;
-  // For problems of least norm, whose unknowns' units are in the rows of T: the factor of T with its rows scaled alike. It is ready
-  // only if that raises the rank.
+  // In a least-norm problem each unknown belongs to a row of T, so unknowns in very different units can make T look rank deficient. This is
+  // the factor of T with its rows scaled to similar norms by row_factors_. It is kept only if it has a higher rank than factor_.
   RangeFactor balanced_;
   Array<PetscReal> row_factors_;
   bool balance_tried_ = false;

@@ -36,7 +36,8 @@ public:
     if (!progress_.least_norm()) return Report(z);
     PetscCall(x.Allocate(progress_.x.rows, k));
     PetscCall(VisitW([&](Index first, ConstView w) { return Multiply(w, y, x.Rows(first, w.rows)); }));
-    // The residual is small beside |T| |x|. If the entries differ in their units, that may be far more than it need be.
+    // The residual is of the order of eps |T| |x|. If the unknowns or the equations differ much in their units, a far smaller one is
+    // attainable, and the solution is refined.
     const PetscReal spread = *std::max_element(factor_.weights().begin(), factor_.weights().end()) / LeastWeight(factor_.weights());
     if (factor_.condition() * spread <= 100 * std::sqrt(PetscReal(rank))) return Report(x);
     Scale(z, T_.damping());
@@ -54,14 +55,15 @@ private:
 
   PetscErrorCode VisitW(const TallForm::RowVisitor &visit)
   {
-    // The sums within a block are plain, and their errors average out only over many blocks.
+    // Calls visit on the blocks of rows of W. Sums within a block are not compensated, so the blocks are kept short and many, which lets
+    // their rounding errors average out.
     return T_.VisitRows(24 * std::clamp<Index>(T_.rows() / 1536, 1, 32), [&](Index first, ConstView rows) -> PetscErrorCode {
       PetscCall(Transform(rows));
       return visit(first, w_);
     });
   }
 
-  // sums = [G, W^H b]. All blocks' terms of G are alike, so plain sums of them would lose digits.
+  // sums = [G, W^H b]. Every block adds about the same amount to G, so an uncompensated running sum would lose digits.
   PetscErrorCode FormNormalEquations(Matrix &sums)
   {
     const Index rank = factor_.rank(), k = progress_.least_norm() ? 0 : progress_.count();
@@ -103,7 +105,7 @@ private:
     return SolveUpperLeft(Op::None, c, y);
   }
 
-  // A sketch leaves G some way from I, which costs most of a digit. One step from the true residual wins it back.
+  // One step of iterative refinement. With a sketched factor G is not very close to I, which costs almost a digit; this step wins it back.
   PetscErrorCode Correct(ConstView cholesky, View x)
   {
     Matrix gradient, y, correction;
@@ -113,13 +115,13 @@ private:
     PetscCall(OnRoot(T_.comm(), [&] { return SolveWithCholesky(cholesky, y); }));
     PetscCall(Broadcast(T_.comm(), y));
     PetscCall(factor_.Apply(y, correction));
-    // With a large residual, the step's own rounding errors are the greater.
+    // The correction is skipped if the residual is so large that its rounding errors would exceed the error that it removes.
     for (Index j = 0; j < x.cols; ++j)
       if (factor_.condition() * norms[j] <= std::sqrt(PetscReal(T_.rows())) * WeightedNorm(factor_, x, j)) AddToColumn(j, 1, correction, x);
     return PETSC_SUCCESS;
   }
 
-  // The power method, on G = c^H c and on its inverse.
+  // Estimates the condition of G = c^H c by the power method on G and on its inverse.
   PetscErrorCode CheckCondition(ConstView c, bool &well_conditioned) const
   {
     Matrix large, small, image;
@@ -136,7 +138,7 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // No residual is taken, so the norm is the size of the rounding errors.
+  // Stores x as the final solution. No residual is computed, so the norm that is reported is an estimate of the rounding errors.
   PetscErrorCode Report(ConstView x)
   {
     ++progress_.its;

@@ -17,7 +17,7 @@ PetscErrorCode TallForm::Open(Mat A, PetscReal damping)
   return CreateOperator(A, op_);
 }
 
-// These two take and give this rank's rows of the short block.
+// Forward() multiplies by T and Backward() by T^H. Here the short block is distributed too, and local is this rank's rows of it.
 PetscErrorCode TallForm::Forward(ConstView local, View t)
 {
   PetscCall(adjoint_ ? op_->MultAdjoint(local, t) : op_->Mult(local, t));
@@ -113,7 +113,8 @@ PetscErrorCode TallForm::SketchRows(Sketch &omega, PetscLayout layout, View prod
   return PETSC_SUCCESS;
 }
 
-// The rows of T are columns of A, of which each rank holds a piece. In each round, every rank gets the next block of its own.
+// The rows of T are the conjugated columns of A, which is distributed by rows. Each round is a transposition across the ranks that gives
+// every rank the next step rows of T that it owns.
 PetscErrorCode TallForm::VisitAdjointRows(Index step, const RowVisitor &visit)
 {
   const PetscInt *range = Long()->range;

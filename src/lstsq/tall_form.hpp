@@ -7,9 +7,9 @@
 
 namespace petscsketch {
 
-// T is A or A^H, whichever is tall. With damping it stands for the stacked matrix [T; damping I], whose lower rows are never stored.
-// Vectors as long as a column of T are long, and distributed. Those as long as a row are short, and whole on every rank. Methods that
-// can fail are collective. It must go before A is changed.
+// T is A or A^H, whichever is tall. With damping it stands for the stacked matrix [T; damping I], whose lower rows are never stored. A
+// "long" vector has an entry for each row of T, and is distributed. A "short" one has an entry for each column, and is replicated on every
+// rank. Methods that can fail are collective. Destroy this object before A is changed.
 class TallForm {
 public:
   using RowVisitor = std::function<PetscErrorCode(Index first, ConstView rows)>;
@@ -37,7 +37,8 @@ public:
   PetscErrorCode Normal(ConstView b, ConstView x, Matrix &gradient, Array<PetscReal> &norms, View residual = {});
   // Ω T, with its rows in the given layout.
   PetscErrorCode SketchRows(Sketch &omega, PetscLayout layout, View product);
-  // Shows this rank's rows of T, in order, in blocks of at most step rows. A matrix that is not dense is made so for the time.
+  // Calls visit on this rank's rows of T, in order, in blocks of at most step rows. Unless A is dense and its rows unscaled, this forms a
+  // temporary dense copy of T.
   PetscErrorCode VisitRows(Index step, const RowVisitor &visit);
 
 private:

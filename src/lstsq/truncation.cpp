@@ -10,7 +10,7 @@
 namespace petscsketch {
 namespace {
 
-// The columns that are not zero, from the lightest to the heaviest.
+// The indices of the nonzero columns, in order of rising norm.
 PetscErrorCode SortColumns(const Array<PetscReal> &weights, Array<Index> &order)
 {
   PetscCall(order.Allocate(weights.size()));
@@ -27,8 +27,9 @@ void Unscale(ConstView scaled, const Array<Index> &order, const Array<PetscReal>
     for (Index i = 0; i < scaled.rows; ++i) x(order[i], j) = scaled(i, j) / weights[order[i]];
 }
 
-// Gaussian elimination on the columns, in which entries of the size of the noise become exact zeros. Undoing the scaling would
-// blow up the noise in a light row until it hid a dependence among heavy ones.
+// Brings a basis of the null space to column echelon form, and sets pivot candidates below noise to exact zeros. Its rows belong to the
+// columns of R in order of rising norm, and Unscale() divides each by that norm. Noise left in an early row would then grow until it hid a
+// dependence among the large columns.
 void ReduceToEchelonForm(View v, PetscReal noise)
 {
   for (Index i = 0, done = 0; i < v.rows && done < v.cols; ++i) {
@@ -45,7 +46,8 @@ void ReduceToEchelonForm(View v, PetscReal noise)
   }
 }
 
-// By Cholesky QR, which keeps each row's relative accuracy and leaves columns without a common row apart, as Householder's does not.
+// Orthonormalizes the columns of z by Cholesky QR. Unlike Householder QR, that keeps the relative accuracy of each row, and does not mix
+// columns whose nonzeros are in different rows.
 PetscErrorCode OrthonormalizeByRows(View z)
 {
   Matrix r;
@@ -70,7 +72,8 @@ PetscErrorCode WeightedNorm(const Array<PetscReal> &weights, ConstView a, PetscR
   return PETSC_SUCCESS;
 }
 
-// Removing the null space from N must leave R N as it is, and |D N|, to which all rounding errors are in proportion, about so.
+// Projects the null space out of N, so that solutions have the least norm. The projection is kept only if it hardly changes R N, and does
+// not greatly raise |D N|, to which all rounding errors are proportional.
 PetscErrorCode PreferLeastNorm(ConstView r, const Array<PetscReal> &weights, Truncation &truncation)
 {
   Matrix projected, change;

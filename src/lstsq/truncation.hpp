@@ -18,7 +18,8 @@ struct Truncation {
   // Whether the range of N is orthogonal to the null space, which gives solutions of least norm. Where the columns' units make
   // that too inaccurate, N is D^-1 V Σ^-1, which gives the least |D x|.
   bool least_norm = true;
-  // Two bases of the null space: D^-1 V with the zero columns' unit vectors, and an orthonormal one without them.
+  // null_scaled is a basis of the null space: the dropped columns of D^-1 V, and a multiple of a unit vector for each zero column of R.
+  // null_orthonormal is an orthonormal basis of the first part alone.
   Matrix null_scaled;
   Matrix null_orthonormal;
 };

@@ -20,7 +20,8 @@ public:
     ksp_->its = status.its;
     ksp_->rnorm = status.norm;
     if (!std::isfinite(status.norm)) return PETSC_SUCCESS;
-    // PETSc's test would take the norm of b by its square, and everything is below an infinite tolerance.
+    // With a nonzero guess, PETSc's test computes |b| from a sum of squares. If that overflows, the tolerance is infinite and anything
+    // passes. With guess_zero set, the test uses the initial error instead.
     if (!std::isfinite(2 * status.rhs_norm * status.rhs_norm)) ksp_->guess_zero = PETSC_TRUE;
     PetscCall(Store(status.x));
     PetscCall(ksp_->converged(ksp_, status.its, status.norm, &reason, ksp_->cnvP));

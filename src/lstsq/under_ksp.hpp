@@ -8,7 +8,7 @@ namespace petscsketch {
 // The KSP's tolerances alone, which serve for each column of a block.
 StoppingTest TolerancesOf(KSP ksp);
 
-// Whether those are all there is: no monitor, no history, and PETSc's own test.
+// Whether TolerancesOf() captures everything: the KSP has no monitor and no residual history, and uses PETSc's default test unmodified.
 bool StopsByTolerancesAlone(KSP ksp);
 
 // Solves for the vectors that the KSP holds, with A or its transpose, and sets its reason, iterations and norm. Collective.

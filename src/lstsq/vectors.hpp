@@ -1,5 +1,5 @@
-// Short vectors, which are whole on every rank. What is computed from them has the same bits on any CPU, so that all ranks take the
-// same branches.
+// Operations on short vectors, of which every rank holds a full copy. They are plain loops and not BLAS calls, so that ranks on different
+// CPUs get the same bits and take the same branches.
 #pragma once
 
 #include "dense/access.hpp"

@@ -9,7 +9,8 @@
 namespace petscsketch {
 namespace {
 
-// w holds F^H b on entry. The columns of F fall in size, which costs a Cholesky factorization no accuracy.
+// w holds F^H b on entry, and the weights on return. The columns of F fall in norm, but such a scaling does not harm the accuracy of a
+// Cholesky factorization.
 PetscErrorCode SolveForWeights(View gram, PetscReal shift, ConstView lower, View w, bool &definite)
 {
   for (Index j = 0; j < gram.cols; ++j) gram(j, j) += shift;
@@ -21,7 +22,8 @@ PetscErrorCode SolveForWeights(View gram, PetscReal shift, ConstView lower, View
   return SolveUpperLeft(Op::None, gram, w);
 }
 
-// Leaves out the values, so that a defect is judged beside the largest only: it moves the solution little unless it is gross.
+// Refuses a matrix that is far from semidefinite. A defect is compared only with the largest entry of F^H F, which stands in for the
+// largest eigenvalue, since a small defect moves the solution little.
 PetscErrorCode CheckFactor(MPI_Comm comm, const PivotedFactor &factor, ConstView gram)
 {
   Array<PetscReal> largest;

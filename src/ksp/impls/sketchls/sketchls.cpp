@@ -74,8 +74,8 @@ PetscErrorCode UpdateFactor(KSP ksp, Index count, bool verify, System &system)
   return context.solver.Update(system.A, count, verify);
 }
 
-// The PC is never applied, but PETSc sets it up. A host may hold on to one that it chose, so only those that would factor the matrix,
-// change it or fail on its shape are replaced.
+// The PC is never applied, but PETSc still sets it up. A host such as TAO may rely on the PC that it chose, so it becomes PCNONE only if it
+// has no type yet, is a factorization or block Jacobi, has a pre-solve step, or might fail on a rectangular matrix.
 PetscErrorCode DisarmPC(KSP ksp)
 {
   PC pc = nullptr;
@@ -100,7 +100,8 @@ PetscErrorCode KSPSetUp_SketchLS(KSP ksp)
 {
   System system;
   PetscCall(DisarmPC(ksp));
-  // Only KSPSolve() and a DM bring a new right-hand side. A factor that the solve makes itself costs no pass to verify.
+  // Without a DM, a new right-hand side means that KSPSolve() is the caller. The factoring is then left to the solve, which would otherwise
+  // spend a pass over A on verifying a factor that was only just made.
   if (HasNewRhs(ksp) && !ksp->dm) return PETSC_SUCCESS;
   return UpdateFactor(ksp, 1, false, system);
 }
@@ -113,13 +114,13 @@ PetscErrorCode KSPSolve_SketchLS(KSP ksp)
   return SolveUnderKSP(ksp, SketchLS::Of(ksp).solver, system.A, system.transposed);
 }
 
-// The first failure stands.
+// Adds the outcome of some columns to that of the whole solve, which keeps the reason of the first failure.
 void Merge(const SolveOutcome &part, SolveOutcome &whole)
 {
   whole = {whole.reason < 0 ? whole.reason : part.reason, std::max(whole.its, part.its), std::max(whole.norm, part.norm)};
 }
 
-// Monitors and a user's convergence test see one vector of each kind.
+// Monitors and a user's convergence test expect a single right-hand side and solution in the KSP, so each column takes that place in turn.
 PetscErrorCode SolveColumnByColumn(KSP ksp, const System &system, Mat B, Mat X, SolveOutcome &outcome)
 {
   const Finally restore([ksp, b = ksp->vec_rhs, x = ksp->vec_sol] {
@@ -158,14 +159,15 @@ PetscErrorCode SolveBlock(KSP ksp, const System &system, Mat B, Mat X, SolveOutc
   return PETSC_SUCCESS;
 }
 
-// PETSc calls this for each batch of columns. It clears the reason before the first only, so a reason that is set is of this call.
+// PETSc calls this once for each batch of columns, and clears the reason only before the first. A reason that is already set therefore
+// comes from an earlier batch of the same KSPMatSolve(), and is merged into the outcome.
 PetscErrorCode KSPMatSolve_SketchLS(KSP ksp, Mat B, Mat X)
 {
   const bool first = ksp->reason == KSP_CONVERGED_ITERATING || ksp->reason == KSP_DIVERGED_PC_FAILED;
   SolveOutcome outcome = first ? SolveOutcome{KSP_CONVERGED_ATOL, 0, 0} : SolveOutcome{ksp->reason, ksp->its, ksp->rnorm};
   System system;
   PetscCall(UpdateFactor(ksp, ColumnLayout(B)->N, first, system));
-  // Before it had KSPMatSolveTranspose(), PETSc left the flag as the last solve with a vector had set it.
+  // Before PETSc 3.19, KSPMatSolve() does not clear transpose_solve, which may still be set by an earlier KSPSolveTranspose().
   if (PETSC_VERSION_LT(3, 19, 0) && ksp->transpose_solve) system.transposed = !system.transposed;
   PetscCall((StopsByTolerancesAlone(ksp) ? SolveBlock : SolveColumnByColumn)(ksp, system, B, X, outcome));
   ksp->reason = outcome.reason;

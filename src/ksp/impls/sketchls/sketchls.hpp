@@ -16,7 +16,8 @@ struct SketchLS {
     return solver.settings.use == RangeFactor::Use::SolveSketched ? KSP_SKETCHLS_SOLVE : KSP_SKETCHLS_PRECONDITION;
   }
 
-  // The KSPLSQR functions take the data of any KSP for their own. Here they find no vector, and what they set is seen. It stays first.
+  // PETSc's KSPLSQR functions cast ksp->data to their own struct without checking the type. These bytes stand in for that struct, so they
+  // must be the first member. A getter then reads zeros, and a setter leaves a nonzero byte, which UpdateFactor() refuses.
   char lsqr_data[128] = {};
   bool standard_errors_asked = false;
 
@@ -24,10 +25,10 @@ struct SketchLS {
   // Whether the user has named the type of the sketch, or has taken the sketch and may have changed it.
   bool sketch_typed = false;
   bool sketch_taken = false;
-  // The tolerances that were replaced by zero, for the type that may follow this one.
+  // PETSc's default tolerances, if this type replaced them by zero. They are restored when the KSP gets another type.
   PetscReal former_rtol = 0;
   PetscReal former_abstol = 0;
-  // The last right-hand side that was seen.
+  // The id of the KSP's right-hand side when HasNewRhs() last ran.
   PetscObjectId rhs = 0;
 };
 

@@ -54,7 +54,7 @@ struct Nystrom {
   VecHandle image;
 };
 
-// No defect of the matrix can make the preconditioner indefinite, so only a gross one is refused.
+// The preconditioner stays definite even if the matrix is slightly indefinite or asymmetric, so only a gross defect is refused.
 constexpr NystromDemand rough{-1, 0.05};
 
 Nystrom &ContextOf(PC pc)
@@ -95,7 +95,7 @@ PetscErrorCode Departure(const Nystrom &context, Mat A, PetscReal shift, PetscRe
   return VecNorm(difference, NORM_INFINITY, &departure);
 }
 
-// Whether Pmat is K itself, beside the Amat K + shift I.
+// Whether the user gave Amat = K + shift I but Pmat = K, so that Pmat has no shift to take out.
 PetscErrorCode LacksShift(PC pc, bool &lacks)
 {
   const Nystrom &context = ContextOf(pc);
@@ -131,8 +131,8 @@ PetscErrorCode ApproximateByPivots(Operator &P, SketchSource &source, PetscReal 
   return CheckDefects(P.comm(), factor.defects, factors.s, rough);
 }
 
-// The plan with the fewer flops, where pivots get a larger size so that they need no more iterations. They suit only a matrix that is
-// not sparse, and whose entries are at hand.
+// Takes the plan with the fewer flops. Pivots get a larger size than a sketch, so that CG needs no more iterations with them. They are
+// considered only for dense and kernel matrices.
 PetscErrorCode ChoosePlan(Nystrom &context, Operator &P, Index rank, Plan &plan)
 {
   const Index n = P.rows()->N;
@@ -144,7 +144,7 @@ PetscErrorCode ChoosePlan(Nystrom &context, Operator &P, Index rank, Plan &plan)
   if (context.plan != PC_NYSTROM_PLAN_AUTO || other_sketch || !(FindKernelMat(P.mat()) || IsDense(P.mat()))) return PETSC_SUCCESS;
   std::unique_ptr<ColumnSource> columns;
   PetscCall(CreateColumnSource(P, columns));
-  // For each row: the entries that are read, and the factor with its Gram matrix.
+  // The flops for each row: reading its entries, and then forming the factor and its Gram matrix.
   const auto cost = [&](Index entries, double each, Index l) { return double(entries) * each + 2 * double(l) * double(l + rank); };
   constexpr double transform = 60;
   if (cost(pivots.size, columns->EntryCost(), pivots.size) < cost(n, columns->EntryCost() + transform, sketch.size)) plan = pivots;
@@ -163,8 +163,8 @@ PetscErrorCode SetWeights(Nystrom &context, const Array<PetscReal> &values, Pets
   return PETSC_SUCCESS;
 }
 
-// The identity in Pmat is a flat tail that blurs the approximation, so it is taken out. A hundredth of it stays, so that rounding
-// cannot make the rest indefinite.
+// The shift in Pmat gives the spectrum a flat tail, which spoils a low-rank approximation. So 99% of the shift is subtracted first, and
+// added back to the eigenvalues. The last 1% stays so that rounding cannot make the matrix indefinite.
 PetscErrorCode Build(PC pc, Index rank)
 {
   PetscCall(Cite(Paper::NystromPreconditioner));

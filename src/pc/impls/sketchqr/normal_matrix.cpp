@@ -5,7 +5,8 @@
 namespace petscsketch {
 namespace {
 
-// v = coefficient unit + v', with v' in the place of v. Twice, as v may be nearly a multiple of unit.
+// Subtracts from v its component along the unit vector, and gives the real coefficient. Gram-Schmidt runs twice, as v may be nearly
+// parallel to it.
 PetscErrorCode SplitOff(Vec unit, Vec v, PetscReal &coefficient)
 {
   coefficient = 0;

@@ -5,7 +5,8 @@
 
 namespace petscsketch {
 
-// The matrix is scale (A^H A + damping^2 I), or if not exact something else that is made from A.
+// If exact, the matrix equals scale (A^H A + damping^2 I). Otherwise it was changed in another way, such as by a diagonal scaling or a
+// negative shift, and only A is meaningful.
 struct NormalForm {
   Mat A = nullptr; // borrowed; null if the matrix is of another type
   PetscReal scale = 1;

@@ -1,7 +1,8 @@
 // PCSKETCHQR applies N N^H, close to the inverse of A^H A, which is how KSPLSQR takes a preconditioner.
 //
-// KSPCGLS never calls its PC, and KSPLSQR can lose its way when A is singular to rounding. So for the time of one solve the PC puts a
-// function of its own in the place of theirs. That function first puts theirs back, so an error leaves nothing changed.
+// KSPCGLS never calls its PC, and KSPLSQR can claim a false convergence when A is numerically singular. So the pre-solve step replaces the
+// KSP's solve function by KSPSolve_WithSketchQR(). That restores the original before it does anything else, so an error in the solve leaves
+// the KSP as it was.
 #include "lstsq/under_ksp.hpp"
 #include "lstsq/vectors.hpp"
 #include "pc/impls/sketchqr/normal_matrix.hpp"
@@ -103,7 +104,8 @@ PetscErrorCode ConfirmLSQR(KSP ksp)
   const bool claimed = ksp->reason > 0 && ksp->reason != KSP_CONVERGED_ITS;
   if (!by_tolerances || !(claimed || ksp->reason == KSP_DIVERGED_BREAKDOWN)) return PETSC_SUCCESS;
   StoppingTest test = TolerancesOf(ksp);
-  // LSQR's own test allows the tolerance times its estimate of |A N|, and the sketch distorts the norm.
+  // LSQR's own test multiplies rtol by its estimate of |A N|, and the norm here is known only to within the distortion of the sketch. So
+  // rtol is loosened by a factor of 8, though not beyond 0.1.
   test.rtol = std::min(8 * test.rtol, std::max(test.rtol, PetscReal(0.1)));
   test.dtol = PETSC_MAX_REAL;
   test.max_it = std::max<PetscInt>(ksp->max_it - ksp->its, 0);
@@ -130,7 +132,8 @@ PetscErrorCode KSPSolve_WithSketchQR(KSP ksp)
   PetscCall(FindContext(ksp->pc, PC_CLASSID, context));
   if (!context) return own(ksp);
   PetscCall(PetscObjectTypeCompare(AsObject(ksp), KSPCGLS, &cgls));
-  // A factor that the user keeps for another matrix may precondition LSQR, but cannot judge an error.
+  // With KSPSetReusePreconditioner() the factor may be that of an earlier matrix. It can still precondition LSQR, but cannot measure the
+  // error. So for CGLS it is brought up to date, and for LSQR the confirmation is skipped.
   if (cgls && ksp->pc->reusepreconditioner) PetscCall(context->solver.Update(ksp->pc->mat, 1, true));
   // The refinement is CGLS with this preconditioner, restarted from true residuals.
   if (cgls) return SolveUnderKSP(ksp, context->solver, ksp->pc->mat, ksp->transpose_solve);
@@ -141,7 +144,7 @@ PetscErrorCode KSPSolve_WithSketchQR(KSP ksp)
 PetscErrorCode PCPreSolve_SketchQR(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/)
 {
   PetscBool least_squares = PETSC_FALSE;
-  // PETSc counts solves that ended in an error as still running, and would refuse the third.
+  // PETSc raises this count before a solve and lowers it afterwards, which an error skips. It refuses to solve once the count exceeds 2.
   pc->presolvedone = 1;
   PetscCall(UpdateFactor(pc, true));
   PetscCall(PetscObjectTypeCompareAny(AsObject(ksp), &least_squares, KSPLSQR, KSPCGLS, ""));
