@@ -57,7 +57,7 @@ public:
     return evaluator_.CheckUser(matrix().comm(), kernel_.Report(matrix().mat(), fraction));
   }
 
-  // The block of a round must cost little beside its columns.
+  // A round of k proposals evaluates a k x k block besides its columns, so k is kept well below the size of the matrix.
   Index RoundSize() const override { return std::clamp<Index>(matrix().rows()->N / 16, 32, ColumnSource::RoundSize()); }
   double EntryCost() const override { return (kernel_.function->user ? 10 : 1) * (2 * double(kernel_.rows->dimension()) + 60); }
 
@@ -108,8 +108,9 @@ private:
   }
 };
 
-// A matrix that gives whole columns, by MatGetColumnVector() or as products with unit vectors. PETSc leaves a shell's shift and scaling
-// out of the former but not out of its diagonal, and a shell's diagonal may be a mere guess. So the two are compared.
+// A matrix that gives whole columns, by MatGetColumnVector() or as products with unit vectors. For a shell, PETSc applies MatShift() and
+// MatScale() to the diagonal but not to MatGetColumnVector(), and the diagonal itself may be only a guess. So the columns are compared with
+// the diagonal. If they differ, products are used instead, and if those differ too it is an error.
 class WholeColumns : public ColumnSource {
 public:
   explicit WholeColumns(Operator &A) : ColumnSource(A), by_products_(!HasOperation(A.mat(), MATOP_GET_COLUMN_VECTOR)) {}
@@ -152,7 +153,7 @@ public:
     return PETSC_SUCCESS;
   }
 
-  // A rejected proposal wastes a column.
+  // Every proposal costs a whole column here, even if it is rejected, so the rounds are small.
   Index RoundSize() const override { return matrix().IsStoredDense() ? 64 : 8; }
 
 private:

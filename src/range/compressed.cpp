@@ -65,7 +65,7 @@ PetscErrorCode BasisFromGram(PetscLayout layout, ConstView rows, SketchSource &s
   MirrorUpperTriangle(gram);
   PetscCall(WrapDense(layout, gram.Rows(layout->rstart, layout->n), G.out(), layout->n));
   PetscCall(LeadingVectors(G, false, source, l, factors));
-  // The left vectors are the same, one product further on.
+  // G is Hermitian, so its left and right vectors agree. The left ones have been through one more product with G, and are more accurate.
   if (SurvivesSquaring(factors.s[rank - 1], factors.s[0])) basis = std::move(factors.u);
   return PETSC_SUCCESS;
 }
@@ -78,8 +78,8 @@ Index CompressedSize(const TallOperator &A, Index rank)
   return std::min<Index>(std::max<Index>(2048, 72 * rank), A.Long()->N);
 }
 
-// Both plans sketch A once. They break even where the long side is little more than the compressed size; the compression then loses
-// little, and both make the same iterations.
+// Both plans sketch A once, so that cost is left out. They break even where the long side is little more than the compressed size. There
+// the choice hardly affects the accuracy: the compression loses little, and the same iterations run on it as would on A.
 bool CompressionPays(const TallOperator &A, Index rank)
 {
   const double m = double(A.Long()->N), n = double(A.Short()->N), size = double(CompressedSize(A, rank));
@@ -90,7 +90,8 @@ bool CompressionPays(const TallOperator &A, Index rank)
   return compression_overhead + small + TripletsCost(m, n, l, 0) < direct;
 }
 
-// Further vectors are nearly free while the product with A waits for memory. Beyond that, further rows of Ω gain more for their cost.
+// Up to about 48 vectors, a product with A is limited by memory traffic, so oversampling is nearly free. Beyond that, more rows of Ω
+// improve the accuracy at less cost than more vectors do.
 Index CompressedWidth(Index rank)
 {
   return rank + std::max(std::clamp<Index>(48 - rank, 4, 16), rank / 32);

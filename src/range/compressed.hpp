@@ -16,10 +16,10 @@ bool CompressionPays(const TallOperator &A, Index rank);
 // CompressedBasis() if it pays, and else SketchBasis().
 PetscErrorCode StartBasis(const TallOperator &A, SketchSource &source, Index rank, Index l, Matrix &basis);
 
-// The l that is enough after a compression.
+// The number l of basis vectors, the rank plus oversampling, that is enough after a compression.
 Index CompressedWidth(Index rank);
 
-// Whether the short side is so few times l that its Gram matrix is the cheapest way to l singular vectors.
+// Whether the smaller dimension of A is so small a multiple of l that its Gram matrix is the cheapest way to l singular vectors.
 bool GramPays(const TallOperator &A, Index l);
 
 // Whether an eigenvalue of a Gram matrix keeps half its digits beside the largest.

@@ -7,7 +7,7 @@ namespace {
 
 // A defect is well below a value if it is at most this share of it.
 constexpr double well_below = 0.1;
-// Beyond this share of the largest value a defect is part of the matrix, unless so low an accuracy was asked for.
+// A defect above this share of the largest value is not noise, unless the user asked for an accuracy that is coarser still.
 constexpr double largest_noise = 5e-3;
 
 } // namespace
@@ -16,7 +16,8 @@ PetscErrorCode CheckDefects(MPI_Comm comm, const Defects &defects, const Array<P
 {
   const Index returned = demand.returned < 0 ? values.size() : std::min(demand.returned, values.size());
   const double largest = values.size() ? values[0] : 0, least = returned ? values[returned - 1] : 0;
-  // Entries with five or six digits stay below this, so their matrix may be asked for values that are lost in the noise.
+  // Rounding the entries to five or six digits leaves a defect below this. Such a matrix is accepted even if the least values that were
+  // asked for are smaller than the defect.
   const double rounding = std::cbrt(double(PETSC_MACHINE_EPSILON)) * defects.trace * defects.magnified;
   const double allowed =
       std::max(std::min(std::max(rounding, well_below * least), largest_noise * largest), well_below * demand.accuracy * largest);

@@ -7,7 +7,8 @@
 namespace petscsketch {
 namespace {
 
-// A tall operator whose columns, before any transposition, are measured by B. The adjoint of the matrix is then A^H B.
+// A, or A^H if that is the tall one, where the columns of A are measured in the inner product x^H B y. The adjoint of A in that inner
+// product is A^H B.
 class MeasuredOperator {
 public:
   MeasuredOperator(const TallOperator &A, const InnerProduct &inner) : A_(A), inner_(inner), euclidean_(A.comm()) {}

@@ -10,7 +10,7 @@ namespace petscsketch {
 
 constexpr Index default_power_its = 2;
 
-// The l that is enough with those iterations.
+// The number l of basis vectors, the rank plus oversampling, that is enough with the default power iterations.
 constexpr Index DirectWidth(Index rank)
 {
   return std::max(2 * rank, rank + 32);
@@ -28,8 +28,8 @@ struct PowerSteps {
   bool krylov = false;
 };
 
-// The leading rank triplets of A restricted to the basis, which the steps improve first. inner measures the columns of the matrix
-// behind A. The basis is orthonormal in it if it lies on their side, and so is factors.u.
+// The leading rank singular triplets of A restricted to the basis, which the steps improve first. inner is the inner product on the column
+// space of the user's matrix, before any transposition. factors.u is orthonormal in it, and so must the basis be if A.adjoint().
 PetscErrorCode TripletsFromBasis(const TallOperator &A, const InnerProduct &inner, Index rank, PowerSteps steps, Matrix &basis,
                                  Factors &factors);
 

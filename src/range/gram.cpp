@@ -16,7 +16,7 @@
 namespace petscsketch {
 namespace {
 
-// The rows whose products are summed apart, which keeps c far below the number of rows.
+// The Gram matrix is summed in slabs of this many rows, which keeps the number c of roundings far below the number of rows.
 constexpr Index slab_rows = 3840;
 
 // A complex product is rounded more often.

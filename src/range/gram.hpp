@@ -32,8 +32,8 @@ private:
   Array<PetscReal> values_;
 };
 
-// The falling squared singular values of count evenly spaced rows of the tall side of a dense matrix, or zeros if they overflow. They
-// cost next to nothing and show how fast the spectrum falls, which is enough to choose a plan and proves nothing.
+// The squared singular values, in falling order, of count evenly spaced rows of a dense matrix (columns, if it is wide), or zeros if they
+// overflow. They are a cheap hint at how fast the spectrum falls, good for choosing a plan but not for bounding an error.
 PetscErrorCode SampleSquares(const TallOperator &A, Index count, Array<PetscReal> &squares);
 
 } // namespace petscsketch

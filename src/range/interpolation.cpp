@@ -65,8 +65,8 @@ PetscErrorCode AddDirection(PetscLayout rows, ConstView u, PetscInt row, View q)
 
 } // namespace
 
-// Each step takes the row that is longest outside the span of those before. The squares are kept up to date by subtraction, and are
-// formed afresh before that has cancelled the digits that break ties.
+// Each step takes the row with the largest component orthogonal to the rows chosen so far. The squared norms of those components are
+// updated by subtraction, and recomputed before cancellation has destroyed the digits that decide between nearly equal rows.
 PetscErrorCode InterpolationRows(PetscLayout rows, ConstView u, Array<PetscInt> &selected)
 {
   const PetscReal cancelled = std::pow(PETSC_MACHINE_EPSILON, PetscReal(0.25));

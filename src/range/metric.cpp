@@ -10,7 +10,7 @@
 namespace petscsketch {
 namespace {
 
-// What B may be off by: a shell can hide an iterative solve.
+// The relative error that is tolerated in a product with B, since a shell can hide an iterative solve.
 const double slack = std::cbrt(PETSC_MACHINE_EPSILON);
 // A product with B may take work space for each column, and columns are long.
 constexpr Index product_width = 4;
@@ -54,7 +54,8 @@ PetscErrorCode Metric::Apply(ConstView x, View bx) const
   return PETSC_SUCCESS;
 }
 
-// The vectors grow along the rows, so that meshes of the same total mass differ. Saved streams depend on the first.
+// The fingerprint is x^H B x for a fixed x with random signs. The entries of x grow with the row, so that two meshes of the same total mass
+// give different values. Saved streams store this number, so the first vector must not change. The second tests that B is Hermitian.
 PetscErrorCode Metric::Fingerprint(double &fingerprint) const
 {
   fingerprint = 0;

@@ -6,7 +6,8 @@
 
 namespace petscsketch {
 
-// B is only ever multiplied. As an Operator does, this must go before B is changed. All methods are collective.
+// B is used only through its products and its diagonal. Like an Operator, this object must be destroyed before B is changed. All methods
+// are collective.
 class Metric {
 public:
   explicit Metric(MPI_Comm comm) : inner_(comm) {}
@@ -43,7 +44,8 @@ PetscErrorCode SketchWeighted(Sketch &omega, PetscLayout rows, ConstView weights
 
 void ScaleRows(View a, ConstView weights);
 
-// A Gram matrix as positive^H positive - negative^H negative, with errors in proportion to the norms of the two columns behind each entry.
+// Splits a Gram matrix, which may be slightly indefinite, as positive^H positive - negative^H negative. It is scaled to a unit diagonal
+// first, so the error in entry (i, j) is proportional to norms[i] norms[j], and short columns keep their relative accuracy.
 struct GramRoots {
   Matrix positive;
   Matrix negative;
@@ -53,7 +55,8 @@ struct GramRoots {
   PetscErrorCode Factor(View g);
 };
 
-// An error on all ranks unless the negative part of a squared norm in B is mere rounding. Rank 0 gives the square roots of the parts.
+// An error on all ranks if B is indefinite on the data by more than rounding explains. positive and negative are the norms that come from
+// the two parts of a GramRoots, and only rank 0's values count.
 PetscErrorCode CheckPositiveOnData(MPI_Comm comm, double positive, double negative);
 
 } // namespace petscsketch

@@ -13,7 +13,8 @@ namespace {
 
 constexpr double eps = PETSC_MACHINE_EPSILON;
 
-// The means to turn Y into Z with Z Z^H = Y (Ω Y)^+ Y^H. With an order, Z = Y(:, order) c^-1 for a triangular c; without, Z = Y c.
+// A factorization of the core Ω Y that turns Y into Z with Z Z^H = Y (Ω Y)^+ Y^H. From pivoted Cholesky, c is triangular and Z = Y(:,
+// order) c^-1. From eigenvectors, order is empty and Z = Y c.
 struct Core {
   Matrix c;
   Array<Index> order;

@@ -14,8 +14,8 @@ namespace petscsketch {
 PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Index rank, Factors &factors,
                                  const NystromDemand &demand = {});
 
-// The leading rank eigenpairs of z z^H for a tall block z, whose storage goes to the factors. Zero values, with orthonormal vectors,
-// stand in for those that z lacks. Fewer pairs are given if their values add up to enough.
+// The leading rank eigenpairs of z z^H for a tall block z, whose storage goes to the factors. If z has fewer columns, the missing values
+// are zero and their vectors orthonormal. Otherwise the result ends early once the sum of its values reaches enough.
 PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, Matrix &z, Index rank, Factors &factors, double enough = INFINITY);
 
 } // namespace petscsketch

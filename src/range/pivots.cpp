@@ -84,7 +84,8 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // Negative diagonals show noise, or an indefinite matrix. Noise with such a diagonal has a norm of about three times theirs.
+  // Sums the diagonal of the residual. Negative entries there show noise, or an indefinite matrix. The norm of that noise is estimated as
+  // three times the 2-norm of those entries, and at most their sum.
   PetscErrorCode MeasureResidual()
   {
     long double trace = 0;
@@ -134,7 +135,8 @@ private:
     return MeasureResidual();
   }
 
-  // The block is a sample of the matrix. Noise with its entries has a norm of 2 sqrt(n) times their mean size.
+  // Estimates the norm of the skew part of the whole matrix from this block. A random n x n matrix has a norm of about 2 sqrt(n) times the
+  // root mean square of its entries.
   void MeasureAsymmetry(ConstView block)
   {
     double squares = 0;
@@ -216,8 +218,9 @@ private:
     return BroadcastBytes(comm_, &trace_of_means_, sizeof(trace_of_means_));
   }
 
-  // A residual well below the tolerance leaves room to truncate the approximation to nearly the least rank. Where it falls slowly,
-  // twice the columns that meet the tolerance will do.
+  // Lowers the limit on the columns as the tolerance comes near. The aim is a residual of an eighth of the tolerance, which leaves room to
+  // truncate the approximation to nearly the least rank. If the residual falls slowly, it stops at twice the columns that met the
+  // tolerance.
   void ApproachTolerance()
   {
     const double allowed = task_.tolerance * (result_.defects.trace - trace_of_means_);
@@ -225,8 +228,9 @@ private:
     if (result_.residual <= allowed / 8) limit_ = f_.cols;
   }
 
-  // A semidefinite matrix with a zero diagonal is zero, but an indefinite one need not be. A product shows the difference, where
-  // it costs no more than the columns did.
+  // Runs when no pivot is left above the noise. A semidefinite residual with a zero diagonal is zero, but an indefinite one need not be,
+  // and a product with a random vector tells them apart. It is skipped for a kernel matrix, where it would cost more than all the columns
+  // did.
   PetscErrorCode ProbeResidual()
   {
     PetscBool multiplies = PETSC_FALSE;
@@ -243,7 +247,7 @@ private:
     PetscCall(Gemm(-1, Op::None, f_, Op::None, coefficients, 1, rest));
     Add(-task_.removed, probe, rest);
     PetscCall(ColumnNorms(comm_, rest, norm));
-    // The norm is about that of Frobenius, which for a semidefinite residual is at most the trace.
+    // The norm of the product estimates the Frobenius norm of the residual, which is at most its trace if it is semidefinite.
     const double unexplained = std::max(0.0, norm[0] - 4 * std::max(result_.residual, 0.0));
     result_.defects.indefiniteness = std::max(result_.defects.indefiniteness, 2 * unexplained / std::sqrt(double(layout_->N)));
     result_.noise = std::max(result_.noise, unexplained);

@@ -1,17 +1,17 @@
 // How pivoted Cholesky draws a block of pivots, with the same law as if it drew them one by one.
 //
-// Each row has a clock, which starts at an exponential random number and runs down at the rate of the row's residual diagonal. The row
-// whose clock runs out first is the next pivot. Rates only fall, so up to any time only those rows can win that would at their present
-// rates. A round proposes these, runs the race among them on their small block of the residual, and rejects the rest. This is the
-// rejection sampling of Epperly, Tropp and Webber (arXiv:2410.03969) with one random number for each row, so that the pivots depend
-// neither on the size of a round nor on the ranks.
+// Each row has a clock, which starts at an exponential random number and runs down at a rate equal to the row's residual diagonal. The row
+// whose clock runs out first is the next pivot. Rates only fall, so a row that cannot win by some time at its present rate cannot win by
+// then at all. A round therefore proposes the rows with the shortest waits, and runs the race among them on their small block of the
+// residual, until an outsider could win. This is the rejection sampling of Epperly, Tropp and Webber (arXiv:2410.03969) with one random
+// number for each row, so that the pivots depend neither on the size of a round nor on the number of MPI ranks.
 #pragma once
 
 #include "dense/chosen_rows.hpp"
 
 namespace petscsketch {
 
-// A row in the race. Its diagonals are divided by the largest of the matrix.
+// A row in the race. residual and diagonal are relative to the largest diagonal entry of the matrix.
 struct Entrant {
   double clock;
   double residual;

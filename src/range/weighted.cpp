@@ -6,7 +6,7 @@
 namespace petscsketch {
 namespace {
 
-// The entries that are scaled at a time, which then wait for the sketch in the cache.
+// The number of entries that are scaled at a time, few enough to be still in the cache when they are sketched.
 constexpr Index tile_entries = Index(1) << 19;
 
 // Ω W, on the columns of Ω that are this rank's rows of the layout.
@@ -64,7 +64,7 @@ public:
   }
 
 private:
-  // How many of the columns of Ω from first on to take with so many vectors, up to the end of a granule.
+  // How many of the next count columns of Ω, from first on, go into one tile with this many vectors. Tiles end at multiples of Granule().
   Index Run(Index first, Index count, Index vectors) const
   {
     const Index step = CeilDiv(std::max<Index>(tile_entries / vectors, 16), Granule()) * Granule();

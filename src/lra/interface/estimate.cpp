@@ -16,8 +16,8 @@ constexpr double rounding = 32 * eps;
 
 using Samples = std::array<double, Probes::count>;
 
-// The mean of the samples, and a factor that their expectation is safely within: twelve standard errors, since a low mean comes
-// with a low spread.
+// The mean of the samples, and a factor by which their expectation may exceed it. The margin is as wide as twelve standard errors, because
+// samples whose mean is too low by chance also tend to understate the variance.
 struct Mean {
   double value;
   double factor = 1;

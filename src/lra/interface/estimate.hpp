@@ -35,8 +35,8 @@ struct Magnitude {
   double inexactness = 1;
 };
 
-// From the magnitude of A, where that resolves an error of the given size (0 for that of the whole approximation). Else the curve is
-// left empty. The approximation is a projection, or semidefinite if trace is set.
+// The errors from the norm or the trace of A, less that of the approximation, which must be a projection, or semidefinite if trace is set.
+// The curve is left empty if cancellation would hide an error of the size resolution; 0 stands for the error of the whole approximation.
 PetscErrorCode ExactErrors(MPI_Comm comm, bool trace, Magnitude magnitude, const Factors &factors, double resolution, ErrorCurve &curve);
 
 // For a projection that knows its residual. Nothing cancels, so any error is resolved.

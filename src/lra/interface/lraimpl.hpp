@@ -27,7 +27,7 @@ struct LraResult {
   double error = -1;
   Array<double> shares;
 
-  // What tells whether the matrices are still those of the error.
+  // The state of the matrices when the error was recorded, by which a later change is noticed.
   Stamp matrix;
   Stamp inner_product;
   double fingerprint = 0;

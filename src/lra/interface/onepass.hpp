@@ -17,7 +17,7 @@ struct Sketches {
   Matrix z; // Φ W A Ψ^T, replicated
 
   PetscErrorCode Draw(SketchSource &source, const Metric &metric, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s);
-  // y, x and z of a matrix, or of zero if A is null, under the sketches of another object or of this one.
+  // Computes y, x and z of A, or zeros if A is null. The random matrices are those of under, which may be this object.
   PetscErrorCode Compute(const Sketches &under, Operator *A);
   PetscErrorCode CheckFinite(const char *what) const;
 };

@@ -119,7 +119,7 @@ PetscErrorCode LraProblem::Approximate(Index rank, Approximation &result)
   return result.mean.Assign(centered_->mean());
 }
 
-// One product with B for each column, which only a dense matrix has at hand.
+// The Frobenius norm of A in the inner product, which takes a product with B for each column. It is -1 unless A is dense.
 PetscErrorCode LraProblem::WeightedNorm(double &norm)
 {
   constexpr Index width = 16;

@@ -5,7 +5,7 @@
 
 namespace petscsketch {
 
-// It lives for one call of the user's. All functions that return an error code are collective.
+// An object lasts for one call of a public LRA function. All functions that return an error code are collective.
 class LraProblem {
 public:
   explicit LraProblem(LRA lra) : lra_(lra), self_(*lra->data), metric_(CommOf(lra)) {}

@@ -128,7 +128,7 @@ private:
   Centering Sides() const { return CenteringOf(centering, method_.IsSemidefinite()); }
   PetscLayout MeanLayout() const { return Sides() == Centering::Columns ? cols : rows; }
 
-  // The mean is the sum of the first two. The origin may be huge, and does not change as snapshots come, so that subtracting it is exact.
+  // The mean is Origin() + Offset(). The origin may be huge, and does not change as snapshots come, so that subtracting it is exact.
   View Origin() const { return mean_.Columns(0, 1); }
   View Offset() const { return mean_.Columns(1, 1); }
   // The sum of the columns that were sketched, which Settle() brings back to zero.

@@ -59,7 +59,7 @@ PetscErrorCode LeastRank(const Lra &self, const Factors &factors, const ErrorCur
   double left_out = 0;
   for (Index rank = factors.s.size(); rank >= 1; --rank) {
     left_out += shares[rank];
-    // The values of an approximation that is no projection can overstate what it keeps, which its error then shows.
+    // Unless the approximation is a projection, its values can overstate the energy that it captures. So its error must be small too.
     const bool keeps_energy = left_out <= spare && std::pow(curve.estimate[rank], trace ? 1 : 2) <= 2 * spare;
     if ((self.tolerance == 0 || curve.bound[rank] <= self.tolerance) && (self.energy == 0 || keeps_energy)) least = rank;
   }

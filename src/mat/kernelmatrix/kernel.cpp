@@ -150,8 +150,8 @@ PetscErrorCode CopyPoints(Mat given, const KernelFunction &function, std::shared
   return PETSC_SUCCESS;
 }
 
-// The median of each coordinate over some evenly spaced points, which outliers do not move. The origin saves a subtraction, and
-// serves as well if it is not much further from the median than most points are.
+// The centre is the median of each coordinate over some evenly spaced points, which outliers do not move. If that is no further from the
+// origin than twice the median distance of the points from it, the origin is used instead, which saves a subtraction.
 PetscErrorCode FindCentre(PetscLayout layout, const Points &points, Matrix &centre)
 {
   Indices indices;

@@ -41,7 +41,7 @@ struct Support {
   }
 };
 
-// Takes the sums of all ranks for the rows of a window to their owners.
+// Sums the ranks' terms of a product with M^H, for the rows of one window, and adds each row to y on the rank that owns it.
 class MirroredTerms {
 public:
   PetscErrorCode AddToOwners(const RowWindow &window, ConstView term, View y)
@@ -114,8 +114,8 @@ private:
     });
   }
 
-  // Whether to sketch a half from both sides. The second sketch, of part of a block, costs about as much as distances in 256 dimensions,
-  // or in four times as many on a grid.
+  // Whether to evaluate only the half M of K = M + M^H, and sketch it from both sides. That halves the evaluations but adds a second
+  // sketch, which costs about as much as distances in 256 dimensions, or in 1024 on a grid.
   PetscErrorCode ChooseHalf(bool &half) const
   {
     int pays = kernel_.function->user || kernel_.rows->dimension() >= (kernel_.rows->step() > 0 ? 1024 : 256);

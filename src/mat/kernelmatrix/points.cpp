@@ -6,9 +6,10 @@
 namespace petscsketch {
 namespace {
 
-// In fewer dimensions the kernel function costs more than the distances.
+// A grid speeds up only the distances, and in fewer dimensions those cost less than the kernel function.
 constexpr Index least_grid_dimension = 16;
-// A coordinate moves by a rounding error when it is put on a grid. Up to this size, in units near sigma, that does not show.
+// Putting a coordinate on a grid changes it by a relative rounding error. Up to this size, in units of about sigma, the kernel's values
+// change by no more than a few rounding errors.
 constexpr PetscReal largest_grid_coordinate = 16;
 
 } // namespace

@@ -6,13 +6,14 @@
 
 namespace petscsketch {
 
-// Some points on one rank, kept as levels on a grid where they allow it. They are never centred: after a subtraction, one huge value
-// or a distant cluster would leave the small differences rounded away.
+// Some points on one rank. If all coordinates are small integer multiples of one step, as pixel values are, the points are "on a grid" and
+// only those integers, the levels, are stored. The points are never centred: after a subtraction, one huge value or a distant cluster would
+// leave the small differences rounded away.
 class Points {
 public:
   // Keeps the rows of values times unit, a power of two. They go on a grid of the given step if it is positive and they fit.
   PetscErrorCode Assign(ConstView values, PetscReal unit, PetscReal step);
-  // The step of the only grid that these points may fit, or 0.
+  // The candidate for the step of a grid, which is the least nonzero coordinate of the first points, or 0 if no grid is to be tried.
   static PetscReal GuessStep(ConstView values);
 
   Index count() const { return count_; }

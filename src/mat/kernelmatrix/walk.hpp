@@ -20,8 +20,9 @@ struct TilePlace {
 
 // Gives the values of the kernel function, without the scale and the shift.
 //
-// With one set of points it can give a half M of them instead, such that K = M + M^H. Of two tiles that mirror each other M has one,
-// as on a chessboard, so that every rank has half of every window to do. The tiles on the diagonal are halved.
+// If rows and columns have the same points, it can give a half M instead, with K = M + M^H. Of two tiles that mirror each other, M has one
+// and is zero in the other. They alternate as on a chessboard, so that every rank evaluates half of every window. The tiles on the diagonal
+// are multiplied by 1/2.
 class TileWalk {
 public:
   static constexpr Index window_points = 4096;

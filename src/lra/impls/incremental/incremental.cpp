@@ -12,7 +12,7 @@
 namespace petscsketch {
 namespace {
 
-// The vectors beyond the rank let a direction gather weight over several blocks before it has to compete for a place.
+// More vectors are kept than the rank, so that a direction which builds up over several blocks is not truncated while it is still small.
 Index KeptVectors(Index rank)
 {
   return rank + std::max<Index>(12, rank / 2);
@@ -107,7 +107,7 @@ public:
     return PetscLayoutReference(layout, rows.inout());
   }
 
-  // A column layout that the user has given holds whenever there are that many columns.
+  // Updates the column layout for the snapshots so far. The user's own layout is used whenever its size equals their number.
   PetscErrorCode Settle() override
   {
     if (cols && cols.get()->N == next_column) return PETSC_SUCCESS;

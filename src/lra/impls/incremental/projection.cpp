@@ -14,8 +14,9 @@ namespace {
 constexpr double eps = PETSC_MACHINE_EPSILON;
 // The error of an entry of a Gram matrix, relative to the norms of its two columns.
 constexpr double gram_error = 32 * eps;
-// A Gram matrix resolves values down to sqrt(eps) times the columns that they come from, and a rotation separates the short columns from
-// the long. So two passes resolve everything, or three in single precision.
+// A Gram matrix gives singular values only down to sqrt(eps) times the norms of the columns that they come from. Rotating by its
+// eigenvectors moves the small values into short columns of their own, which the next pass resolves. Two passes are enough, or three in
+// single precision.
 constexpr int most_passes = 3;
 // Under a tolerance, truncations may spend this share of the squared error, and keep so many columns beyond what that needs.
 constexpr double truncation_share = 1.0 / 64;
@@ -145,7 +146,8 @@ PetscErrorCode RunningProjection::Rotate(ConstView rotation)
   return PETSC_SUCCESS;
 }
 
-// The square of what rounding leaves undecided in one step, such that all steps together stay near the rounding errors of A.
+// The squared error that one step may ignore as rounding. It is scaled by the step's share of the columns, so that all steps together stay
+// near the rounding errors of A.
 double RunningProjection::Floor(const Spectrum &spectrum) const
 {
   return PetscSqr(2 * gram_error) * spectrum.tails[0] * double(used_) / double(columns_);
@@ -169,7 +171,7 @@ PetscErrorCode RunningProjection::Truncate(const LraTask &task)
   for (int pass = 1;; ++pass) {
     PetscCall(Analyze(task.metric->inner(), spectrum));
     kept = ColumnsToKeep(spectrum, task);
-    // One pass is enough if its doubt is negligible beside this block's share of the error that the user will see.
+    // Stop once the uncertainty in the dropped squares is negligible beside this block's share of the final squared error.
     const double error = dropped_ + spectrum.tails[std::min(task.rank, kept)];
     if (pass == most_passes || spectrum.doubts[kept] <= std::cbrt(eps) * error * double(used_) / double(columns_) + Floor(spectrum)) break;
     PetscCall(Rotate(spectrum.vectors));
@@ -195,7 +197,7 @@ PetscErrorCode RunningProjection::Diagonalize(const InnerProduct &inner)
   return PETSC_SUCCESS;
 }
 
-// Under a tolerance, one more than seems enough, since the interface has the last word.
+// Under a tolerance this gives one more than the least rank that seems enough, since LRASolve() makes the final choice from the errors.
 PetscErrorCode RunningProjection::ChooseRank(const LraTask &task, Index &rank) const
 {
   rank = std::min(task.rank, used_);

@@ -63,13 +63,14 @@ private:
   Index due_ = 0; // W is truncated when it has this many columns
   RotationProduct v_;
 
-  // W and the two squares are in units of 2^exponent, which keeps Gram matrices in range.
+  // W is stored divided by 2^exponent_, and dropped_ and doubt_ by the square of that, so that Gram matrices neither overflow nor
+  // underflow.
   int exponent_ = 0;
   double longest_ = 0; // the largest norm of a rank's part of a column, in the units of A
   double dropped_ = 0;
   double doubt_ = 0;
 
-  // That of W while its columns are its singular directions, and else empty.
+  // The spectrum of W once Diagonalize() has made its columns orthogonal. It is emptied whenever W changes.
   Spectrum diagonal_;
 };
 

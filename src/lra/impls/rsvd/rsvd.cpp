@@ -8,7 +8,7 @@
 namespace petscsketch {
 namespace {
 
-// A sketch size or iterations that the user has set are those of the direct plan, unless the other was asked for by name.
+// Unless a plan is forced, setting a sketch size or iterations selects the direct plan.
 LRAPlan ChoosePlan(const TallOperator &A, const LraTask &task)
 {
   if (task.plan != LRA_PLAN_AUTO) return task.plan;
@@ -41,8 +41,9 @@ PetscErrorCode RemoveWeights(const InnerProduct &inner, ConstView weights, View 
   return TallQR(inner, basis, r);
 }
 
-// Whether the weights measure each u much as the inner product does, in which it has norm 1. They do for a mass matrix. A stiffness
-// matrix makes smooth vectors far shorter than its diagonal says, so that a weighted sketch ranks them wrongly.
+// Each column of u has norm 1 in the inner product. The weights agree with that if the squares |W u|^2 are at most 2, and within a factor
+// of 4 of each other, as they are for a mass matrix. Under a stiffness matrix, smooth vectors are far shorter than its diagonal suggests,
+// so that a weighted sketch ranks them wrongly.
 PetscErrorCode WeightsAgree(MPI_Comm comm, ConstView weights, ConstView u, bool &agree)
 {
   Matrix squares;

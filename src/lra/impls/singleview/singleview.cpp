@@ -25,7 +25,8 @@ struct Core {
   bool sound = true;
 };
 
-// From left = Φ W Y and right = Ψ P, which are overwritten. The second is far from orthonormal only if Ψ has lost a direction.
+// Computes t and c from left = Φ W Y and right = Ψ P, which are overwritten. P is orthonormal, so Ψ P is ill conditioned only if Ψ has lost
+// a direction, and core.sound is then false.
 PetscErrorCode SolveForCore(View left, View right, ConstView z, Core &core)
 {
   const Index l = left.cols;
@@ -116,7 +117,8 @@ PetscErrorCode FactorSketches(const Sketches &sketches, const InnerProduct &inne
 class SingleView : public OnePassMethod {
 public:
   bool Takes(LraSetting setting) const override { return setting != LraSetting::Plan; }
-  // Each side of the core costs a factor of 1 + l / (s - l) in the squared error; Z is replicated, so it grows slowly past a point.
+  // With a core sketch of size s, each of its two sides multiplies the squared error by about 1 + l / (s - l). Every rank holds all of the
+  // s x s matrix Z, so s grows more slowly for a large l.
   Index CoreSize(Index l) const override { return std::min(4 * l, 2 * l + 1000) + 32; }
 
   PetscErrorCode Factor(Sketches &sketches, bool /*keep*/, const LraTask &task, Factors &factors) override
