@@ -39,7 +39,7 @@ int PrintPluginPath()
   return EXIT_SUCCESS;
 }
 
-// These need no MPI, and PETSc would add pages of its own to the first two.
+// Answers -help, -version and -plugin_path before PETSc starts. They need no MPI, and PETSc would add its own pages to the first two.
 std::optional<int> AnswerQuestion(int argc, char **argv)
 {
   for (int k = 1; k < argc; ++k) {

@@ -53,7 +53,7 @@ extern const char *const usage;
 
 PetscErrorCode ReadSettings(int argc, char **argv, Settings &settings);
 
-// Call it when the solver has read its options. It passes those that PETSc reads only during or after a solve.
+// Call it once the solver has read its options. It accepts unread options that PETSc reads only during or after a solve.
 PetscErrorCode RefuseUnknownOptions(const Settings &settings);
 // Call it after the solve.
 PetscErrorCode WarnOfUnusedOptions();

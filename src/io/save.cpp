@@ -99,7 +99,8 @@ auto CsvPieces(MatrixView<const PetscScalar> local, Index first_row, const Namer
 
 } // namespace
 
-// A spreadsheet shows what follows an apostrophe as text. One that expects semicolons starts a new cell after each, in quotes too.
+// A spreadsheet takes a cell that starts with =, +, - or @ for a formula, unless an apostrophe comes first. One that splits at semicolons
+// does so even within quotes, so the text after each semicolon is protected too.
 std::string CsvText(const std::string &name)
 {
   constexpr std::array starts{"=", "+", "-", "@", "＝", "＋", "－", "＠"};

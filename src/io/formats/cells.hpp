@@ -32,7 +32,8 @@ struct CellCounts {
   {
     ++(kind == CellKind::Number ? numbers : kind == CellKind::Missing ? missing : kind == CellKind::Faulty ? faulty : text);
   }
-  // Names can be numbers, as that of the film 1917 is, but not one in five. With more, the words are faults of a numeric column.
+  // A column is numeric if at least one in five of its filled cells is meant as a number, and its words then count as faults. Fewer are
+  // allowed in a column of text, since a name can be a number, like the film 1917.
   bool HoldsNumbers() const { return numbers + faulty > 0 && 4 * (numbers + faulty) >= text; }
 };
 

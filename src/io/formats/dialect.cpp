@@ -1,4 +1,4 @@
-// A table of nothing but numbers, under lines that cannot be rows, has only one reading. Any other is left to labelled.cpp.
+// Finds the dialect of a table that has only numbers, below lines that cannot be mistaken for rows. Other tables are left to labelled.cpp.
 #include "io/formats/dialect.hpp"
 
 #include <algorithm>
@@ -59,7 +59,7 @@ bool MayBeRow(const SampleLine &title, const Dialect &dialect)
 {
   const Fields fields = FieldsOf(WithoutComment(title.text), dialect.separator);
   const auto data = size_t(std::count_if(fields.begin(), fields.end(), LooksLikeData));
-  // In a single column, a cell such as "about 1.5" has no neighbours to show that it is one.
+  // With one column, the line right above the data may be a damaged cell such as "about 1.5", and no other field shows whether it is.
   const bool tops_single_column = dialect.fields == 1 && title.number + 1 == dialect.first_line;
   return data > 0 && (fields.size() == dialect.fields || 2 * data > fields.size() || tops_single_column);
 }

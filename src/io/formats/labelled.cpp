@@ -156,7 +156,8 @@ private:
     return count > 0 ? passed / count : 0.5;
   }
 
-  // Whether a column of dates, or of codes with digits, starts with a plain word.
+  // Whether this line has a word without digits in a text column whose cells below all have digits, as "date" above dates. That marks a
+  // header.
   bool NamesDates(size_t index) const
   {
     for (size_t k = 0; k < columns_.size(); ++k) {
@@ -167,7 +168,7 @@ private:
     return false;
   }
 
-  // For a line with numbers where the rows have them, and no header above it.
+  // Whether this line is a header whose names are numbers, such as years. It has numbers in the numeric columns, and no header above it.
   bool NumbersAreNames(size_t index) const
   {
     const Row &row = rows_[index];
@@ -191,7 +192,8 @@ private:
     return false;
   }
 
-  // Such a line is a header even under another, which then names groups of columns.
+  // Whether this line has a label and then years, and no line below has years. It is then a header even under another header, which names
+  // groups of columns.
   bool HasOnlyRowOfYears(size_t index) const
   {
     const Row &row = rows_[index];
@@ -200,7 +202,8 @@ private:
     return labelled && numbers.IsYears() && ShareBelow(index, [&](const Row &below) { return SequenceOf(below, row).IsYears(); }) == 0;
   }
 
-  // A line of words right under a header is a damaged row, unless it has several different words, or units in brackets, or no label.
+  // Whether a line of words right under a header is a second header, such as one of units, and not a damaged row. It is if its numeric
+  // columns hold different words or one in brackets, or if it lacks the label that the rows have.
   bool MayFollowHeader(const Row &row) const
   {
     std::set<std::string_view> words;

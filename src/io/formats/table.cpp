@@ -245,7 +245,7 @@ private:
     if (unusual.line > 0 && !unusual.surely_decimal)
       Refuse("line ", unusual.line, ": ", unusual.example,
              " may have a decimal mark or a thousands mark; save the table with commas between the fields and decimal points");
-    // A field with a sign is no fraction.
+    // A line such as 1,5 may be one number with a decimal comma, but not if a second field has a sign.
     const bool could_be_one_column = dialect_.separator == ',' && dialect_.fields == 2 && point.line == 0 && !used.has_sign;
     const bool could_be_two_columns = dialect_.separator == ';' && dialect_.fields == 1 && comma.line > 0;
     if ((could_be_one_column && dialect_.header_fields == 1) || could_be_two_columns)
