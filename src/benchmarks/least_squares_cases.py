@@ -32,6 +32,7 @@ def least_squares_shapes(bench: Harness, ranks: int) -> None:
     """The rows, the columns, the right-hand sides, the blocked QR's settings, the peers' trials and the target."""
     if ranks > 1:
         return
+    shapes: list[tuple[int, int, int, list[tuple[int, int]], int, int]]
     shapes = [(1000000, 20, 1, [(2048, 2), (2048, 4), (4096, 4), (2048, 8)], 3, 1),
               (200000, 100, 1, [(1024, 4), (512, 8), (1024, 8), (1024, 16)], 2, 1),
               (50000, 2000, 1, [(1024, 64)], 1, 1),

@@ -17,7 +17,7 @@ namespace petscsketch::HWY_NAMESPACE {
 namespace {
 
 // The stages that are done while loading. They leave this many shorter transforms, which are called strands here.
-constexpr int load_radix = 16;
+constexpr Index load_radix = 16;
 // A bundle has load_radix strands side by side, so that loading writes long runs. The gap spreads a strand over the cache's sets.
 constexpr Index bundle_step = load_radix * lanes + line;
 using Strand = Tile<bundle_step>;

@@ -147,8 +147,9 @@ PetscErrorCode CopySearch::Probe(const ChebyshevFilter &filter, ConstView vector
   PetscCall(ColumnNorms(rows->comm, now, lengths));
   const double enough = std::sqrt(double(rows->N)) / failure_probability, longest = lengths[0] / std::cbrt(PETSC_MACHINE_EPSILON);
   complete = false;
-  for (Index j = 0, look = 4; j < most_steps; ++j, ++products) {
+  for (Index j = 0, look = 4; j < most_steps; ++j) {
     PetscCall(ApplyDeflated(filter, unit, now, next));
+    ++products;
     if (j > 0) Add(PetscReal(-beta[j - 1]), before, next);
     PetscCall(ProjectOut(problem_.inner, now, next, product));
     alpha[j] = PetscRealPart(product(0, 0));

@@ -100,8 +100,7 @@ TEST(Table, WhatIsAmbiguousIsRefused)
 TEST(Table, TextIsLeftOutAndTheHeaderGivesTheNames)
 {
   const std::vector<std::string> files{"date,site,größe,b\n2024-01-10,north,1.5,-2\n2024-01-11,south,4,0.25\n",
-                                       "Messwerte;;;\n;;;\nDatum;gr\xF6\xDF"
-                                       "e;Ort;b\n10.01.2024;1,5;K\xF6ln, Nord;-2\n11.01.2024;4;Bonn;0,25\n",
+                                       "Messwerte;;;\n;;;\nDatum;gr\366\337e;Ort;b\n10.01.2024;1,5;K\xF6ln, Nord;-2\n11.01.2024;4;Bonn;0,25\n",
                                        Utf16(u"\uFEFFname\tgröße\tb\r\n\U0001F600\t1.5\t-2\r\nBob\t4\t0.25\r\n", false),
                                        "Weights, by site, in kg\nsite,größe,b\n,[m],[s]\nApt #5,1.5,-2\n5\" disk,4,0.25\n",
                                        "größe,\"long\nnote\",b,more\n1.5,\"one\n\"\"two\"\", 3\",-2,\n4,,0.25,\n",

@@ -112,7 +112,7 @@ Dense Mesh::Diffusion(PetscInt n) const
 Dense CenteredColumns(const Dense &a)
 {
   Dense centered = a;
-  constexpr PetscInt parts = sizeof(PetscScalar) / sizeof(PetscReal);
+  constexpr std::ptrdiff_t parts = sizeof(PetscScalar) / sizeof(PetscReal);
   for (PetscInt j = 0; j < a.cols; ++j)
     for (PetscInt part = 0; part < parts; ++part) {
       PetscReal *entries = reinterpret_cast<PetscReal *>(&centered(0, j)) + part;

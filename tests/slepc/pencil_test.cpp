@@ -40,6 +40,36 @@ struct Pencil {
 
 } // namespace
 
+TEST(Pencil, ATransformationOfTheUsersOwnKeepsItsNullVectorsUnlessItIsAnInverse)
+{
+  const auto multiply = [](ST st, Vec x, Vec y) -> PetscErrorCode {
+    Mat op = nullptr;
+    PetscCall(STShellGetContext(st, &op));
+    return MatMult(op, x, y);
+  };
+  const auto reciprocal = [](ST, PetscInt n, PetscScalar *values, PetscScalar *) -> PetscErrorCode {
+    for (PetscInt i = 0; i < n; ++i) values[i] = PetscReal(1) / values[i];
+    return PETSC_SUCCESS;
+  };
+  const std::vector<double> values = Steps(400, 0, 1);
+  std::vector<double> reciprocals = Steps(400, 1, 5), finite = reciprocals, mass(400, 1.0);
+  for (double &value : reciprocals) value = 1 / value;
+  for (size_t i = 1; i < mass.size(); i += 2) mass[i] = reciprocals[i] = 0;
+  const Pencil singular(finite, mass, false);
+  for (const bool inverse : {false, true}) {
+    const MatHandle op = Distribute(Diagonal(inverse ? reciprocals : values), Layout::Uneven, Storage::Aij);
+    const EpsHandle solver = inverse ? singular.Solver("-eps_nev 2 -st_type shell -eps_target 0")
+                                     : CreateEps(op, nullptr, "-eps_nev 2 -st_type shell -eps_smallest_real");
+    ST st = nullptr;
+    OK(EPSGetST(solver, &st));
+    OK(STShellSetContext(st, op.get()));
+    OK(STShellSetApply(st, multiply));
+    if (inverse) OK(STShellSetBackTransform(st, reciprocal));
+    if (inverse) ExpectModes(solver, singular.a, singular.b, {finite[0], finite[2]}, 2);
+    else ExpectModes(solver, Diagonal(values), {}, values, 2, tolerance);
+  }
+}
+
 TEST(Pencil, FindsEitherEndAndTheMiddleOfAnIndefiniteMatrix)
 {
   const std::vector<double> values = Steps(150, 1.003, -1);

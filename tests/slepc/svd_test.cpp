@@ -54,14 +54,30 @@ TEST(Svd, EachPlanGivesTheSameTriplets)
 {
   const Dense a = Planted(300, 200, Slow(200), 1);
   const MatHandle A = Distribute(a, Layout::Uneven);
+  const SvdHandle svd = CreateSvd(A, "-svd_nsv 3");
+  int reports = 0;
+  const auto count = [](SVD, PetscInt, PetscInt, PetscReal *, PetscReal *, PetscInt, void *counter) -> PetscErrorCode {
+    ++*static_cast<int *>(counter);
+    return PETSC_SUCCESS;
+  };
+  OK(SVDMonitorSet(svd, count, &reports, nullptr));
   for (const SVDSketchPlan forced : {SVD_SKETCH_PLAN_LANCZOS, SVD_SKETCH_PLAN_BIDIAGONAL, SVD_SKETCH_PLAN_GRAM, SVD_SKETCH_PLAN_SKETCH}) {
-    const SvdHandle svd = CreateSvd(A, "-svd_nsv 3");
     SVDSketchPlan plan = SVD_SKETCH_PLAN_AUTO;
     OK(SVDSketchSetPlan(svd, forced));
     ExpectTriplets(svd, a, Slow(200), 3);
     OK(SVDSketchGetPlan(svd, &plan));
     EXPECT_EQ(plan, forced);
+    EXPECT_GT(std::exchange(reports, 0), 0);
   }
+}
+
+TEST(Svd, AnotherTypeCanTakeOverAndReturnMoreValues)
+{
+  const Dense a = Planted(60, 12, Slow(12), 1);
+  const SvdHandle svd = CreateSvd(Distribute(a, Layout::Even, Storage::Aij), "-svd_nsv 1");
+  ExpectTriplets(svd, a, Slow(12), 1);
+  OK(SVDSetType(svd, SVDCROSS));
+  ExpectTriplets(svd, a, Slow(12), 2, 1000 * eps);
 }
 
 TEST(Svd, HonoursIterationLimitsStoppingTestsAndMonitors)

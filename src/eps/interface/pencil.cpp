@@ -69,7 +69,11 @@ PetscErrorCode Pencil::OpenTransformation(const SolverControl &control)
   shifts_only_ = HasType(st, STSHIFT);
   built_in_ = shifts_only_ || HasType(st, STSINVERT) || HasType(st, STCAYLEY);
   transformed = !shifts_only_ || b_;
-  purifies = !shifts_only_ && !HasType(st, STCAYLEY);
+  // An inverse takes the operator's null vectors to infinite eigenvalues. Under any other transformation they may be wanted.
+  const PetscReal tiny = std::sqrt(std::numeric_limits<PetscReal>::min());
+  PetscReal image = tiny;
+  if (!built_in_) PetscCall(BackTransform(image));
+  purifies = HasType(st, STSINVERT) || std::abs(image) > 1 / std::sqrt(tiny);
   if (built_in_ && st->matmode == ST_MATMODE_INPLACE) in_place_shift_ = st->sigma;
   if (built_in_ && st->M) PetscCall(CreateOperator(st->M, m_));
   if (m_) PetscCall(EstimateProducts(*m_, false, control, *this));

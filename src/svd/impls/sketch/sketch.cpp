@@ -185,6 +185,8 @@ PetscErrorCode SVDDestroy_Sketch(SVD svd)
 {
   svd->impltrans = DataOf(svd).was_implicit;
   delete static_cast<SvdSketch *>(std::exchange(svd->data, nullptr));
+  // The bases outlive a change of type, and a solver that builds no left basis expects an existing U to be as wide as V.
+  if (svd->U && svd->V && svd->U->m > 0 && svd->U->m < svd->V->m) PetscCall(BVResize(svd->U, svd->V->m, PETSC_FALSE));
   return PETSC_SUCCESS;
 }
 
@@ -224,6 +226,8 @@ PetscErrorCode SVDSketchSetPlan(SVD svd, SVDSketchPlan plan)
   if (self && self->forced != plan) {
     self->plan = self->forced = plan;
     self->record = {};
+    // Without this, SVDSolve() would return the old result at once.
+    svd->state = SVD_STATE_INITIAL;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
