@@ -200,7 +200,12 @@ PetscErrorCode KrylovDecomposition::Solve()
   if (problem_.two_sided) {
     PetscCall(SharedSvd(comm, f_.Block(0, 0, size_, size_), left_, values_, right_));
   } else {
-    PetscCall(right_.Assign(h_.Block(0, 0, size_, size_)));
+    // Nearly singular solves have large errors that are not Hermitian, but lie within the leading eigenvectors. The Hermitian part of H
+    // leaves them there in any basis, whereas one triangle of H would spread them over all Ritz vectors.
+    PetscCall(right_.Allocate(size_, size_));
+    CopyAdjoint(h_.Block(0, 0, size_, size_), right_);
+    Add(1, h_.Block(0, 0, size_, size_), right_);
+    Scale(right_, 0.5);
     PetscCall(SharedEigen(comm, right_, values_, size_));
   }
   PetscCall(Rotate(h_.Block(size_, 0, Pending(), size_), problem_.two_sided ? left_ : right_, size_, coupling_));

@@ -140,11 +140,17 @@ TEST(Pencil, TakesASemidefiniteMassMatrix)
 // A free body: the shift is an eigenvalue to rounding, and the inverse is huge on three vectors.
 TEST(Pencil, AShiftOnAnEigenvalueDoesNotSpoilTheOthers)
 {
-  std::vector<double> values = Steps(100, -2, 98);
-  values[0] = values[1] = 0;
-  const Pencil pencil(values, std::vector<double>(100, 1));
-  const std::string shift = single_precision ? "-1e-4" : "-1e-12";
-  ExpectModes(pencil.Solver("-eps_nev 6 -st_type sinvert -eps_target " + shift), pencil.a, pencil.b, values, 6, 200 * eps * 98);
+  const std::string options = std::string("-st_type sinvert -eps_target ") + (single_precision ? "-1e-4" : "-1e-12");
+  for (const int zeros : {1, 3, 6}) {
+    std::vector<double> values = Steps(100, 1 - zeros, 101 - zeros);
+    std::fill_n(values.begin(), zeros, 0);
+    const Pencil pencil(values, std::vector<double>(100, 1));
+    for (int seed = 0; seed < 8; ++seed) {
+      SCOPED_TRACE(testing::Message() << zeros << " zeros, seed " << seed);
+      const std::string sizes = " -eps_nev " + std::to_string(zeros + 3) + " -eps_sketch_mat_sketch_seed " + std::to_string(seed);
+      ExpectModes(pencil.Solver(options + sizes), pencil.a, pencil.b, values, zeros + 3, 200 * eps * 98);
+    }
+  }
 }
 
 // Both leave the modes of the other unknowns: a huge diagonal entry, and rows that are replaced while their columns are not.
