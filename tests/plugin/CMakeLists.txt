@@ -12,6 +12,8 @@ foreach(ranks 1 3)
   petscsketch_mpi_test(plugin.restart.np${ranks} ${ranks} $<TARGET_FILE:plugin_lifecycle> ${plugin} -cycles 20)
 endforeach()
 petscsketch_mpi_test(plugin.memory 1 $<TARGET_FILE:plugin_lifecycle> -cycles 1600)
+# glibc counts the freed blocks in its per-thread cache as in use, and their number drifts.
+set_property(TEST plugin.memory APPEND PROPERTY ENVIRONMENT GLIBC_TUNABLES=glibc.malloc.tcache_count=0)
 petscsketch_mpi_test(plugin.help 1 $<TARGET_FILE:plugin_unlinked> ${plugin} -mat_type blocksrht -help)
 set_tests_properties(plugin.help PROPERTIES PASS_REGULAR_EXPRESSION "-mat_sketch_seed.*-mat_blocksrht_block_size.*-mat_blocksrht_kernel")
 

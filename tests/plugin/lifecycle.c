@@ -117,7 +117,9 @@ static PetscErrorCode Cycle(PetscInt turn)
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   if (turn / 8 % 2) PetscCall(MatConvert(A, MATDENSE, MAT_INPLACE_MATRIX, &A));
   if (turn % 8 == 0) PetscCall(LowRank(A, LRARSVD, PETSC_FALSE));
+  if (turn % 8 == 0) PetscCall(LowRank(A, LRAINCREMENTAL, PETSC_FALSE));
   if (turn % 8 == 1) PetscCall(LowRank(A, LRANYSTROM, PETSC_FALSE));
+  if (turn % 8 == 1) PetscCall(LowRank(A, LRARPCHOLESKY, PETSC_FALSE));
   if (turn % 8 == 2) PetscCall(LowRank(A, LRASINGLEVIEW, PETSC_TRUE));
   if (turn % 8 == 3) PetscCall(Slepc(A, PETSC_TRUE));
   if (turn % 8 == 4) PetscCall(Slepc(A, PETSC_FALSE));
