@@ -71,21 +71,27 @@ PetscErrorCode PassByVectors(ConstView a, const NormalPass &pass)
   return PetscLogFlops((PetscDefined(USE_COMPLEX) ? 2 : 4) * double(a.rows) * double(n) * double(k));
 }
 
-// Only the sum over the blocks is compensated, and not BLAS's sums within one, so the blocks are kept short.
+// Only the sum over the blocks is compensated. BLAS adds the rows of one in a single chain, whose error grows as the square root of its
+// length. So for a true residual, which alone decides the final accuracy, a block is summed in short runs.
 PetscErrorCode PassByBlocks(ConstView stored, bool adjoint, const NormalPass &pass)
 {
   const Index m = adjoint ? stored.cols : stored.rows, n = pass.x.rows, k = pass.x.cols;
-  const Index step = k > 1 ? 384 : std::clamp<Index>((Index(1) << 18) / Index(sizeof(PetscScalar)) / n / 16 * 16, 16, 384);
+  const Index cached = k > 1 ? 384 : std::clamp<Index>((Index(1) << 18) / Index(sizeof(PetscScalar)) / n / 16 * 16, 16, 384);
+  const Index step = pass.careful ? 8 : cached;
+  const Index run = pass.b.cols ? 24 : step;
+  const auto rows = [&](Index first, Index count) { return adjoint ? stored.Columns(first, count) : stored.Rows(first, count); };
   Matrix r, term;
   Array<CompensatedSum<PetscScalar>> sums;
   PetscCall(AllocateSums(n * k, sums));
   PetscCall(term.Allocate(n, k));
   for (Index i = 0; i < m; i += step) {
     PetscCall(r.Allocate(std::min(step, m - i), k));
-    const ConstView block = adjoint ? stored.Columns(i, r.rows) : stored.Rows(i, r.rows);
-    PetscCall(Gemm(1, adjoint ? Op::Adjoint : Op::None, block, Op::None, pass.x, 0, r));
+    PetscCall(Gemm(1, adjoint ? Op::Adjoint : Op::None, rows(i, r.rows), Op::None, pass.x, 0, r));
     FinishResidual(pass, i, r);
-    PetscCall(Gemm(1, adjoint ? Op::None : Op::Adjoint, block, Op::None, r, 0, term));
+    for (Index first = 0; first < r.rows; first += run) {
+      const ConstView part = r.Rows(first, std::min(run, r.rows - first));
+      PetscCall(Gemm(1, adjoint ? Op::None : Op::Adjoint, rows(i + first, part.rows), Op::None, part, first ? 1 : 0, term));
+    }
     for (Index t = 0; t < n * k; ++t) sums[t].Add(term.data[t]);
   }
   for (Index t = 0; t < n * k; ++t) pass.gradient(t % n, t / n) = sums[t].Value();
@@ -109,7 +115,7 @@ void FinishResidual(const NormalPass &pass, Index first, View r)
 
 PetscErrorCode DensePass(ConstView stored, bool adjoint, const NormalPass &pass)
 {
-  return !adjoint && pass.x.cols <= few_columns ? PassByVectors(stored, pass) : PassByBlocks(stored, adjoint, pass);
+  return !adjoint && (pass.careful || pass.x.cols <= few_columns) ? PassByVectors(stored, pass) : PassByBlocks(stored, adjoint, pass);
 }
 
 PetscErrorCode SparseGradient(Mat A, ConstView r, View gradient)

@@ -15,6 +15,7 @@ struct NormalPass {
   View gradient;
   View squares;  // 1 x k, the squared norms of r
   View residual; // r itself, unless this view has no columns
+  bool careful;  // whether to compensate every few terms of the gradient, even where that is slower than a block product
 };
 
 // On entry r holds the rows of T x from first on. It becomes b - T x, is added into pass.squares, and is copied to pass.residual.

@@ -102,10 +102,14 @@ private:
   PetscErrorCode Measure(ConstView x, Measurement &at)
   {
     Matrix gradient;
-    PetscCall(T_.Normal(progress_.b, x, gradient, at.residual));
+    PetscCall(T_.Normal(progress_.b, x, gradient, at.residual, {}, careful_));
     PetscCall(factor_.ApplyAdjoint(gradient, at.gradient));
     PetscCall(at.error.Allocate(count()));
     for (Index j = 0; j < count(); ++j) at.error[j] = std::isfinite(at.residual[j]) ? ReplicatedNorm(at.gradient, j) : at.residual[j];
+    // The rounding errors of T^H r exceed the others by about the condition times |r| / |b|. Where they dominate, later passes take care.
+    careful_ = false;
+    for (Index j = 0; j < count(); ++j)
+      careful_ = careful_ || factor_.condition() * at.residual[j] * std::sqrt(std::sqrt(eps)) > progress_.RhsNorm(j);
     return PETSC_SUCCESS;
   }
 
@@ -231,6 +235,7 @@ private:
   Matrix &x_;
   Measurement current_;
   Array<State> states_;
+  bool careful_ = false;
   // Within a cycle: x = start + correction, and the search directions.
   Matrix start_;
   Matrix correction_;

@@ -52,12 +52,12 @@ PetscErrorCode TallForm::MultAdjoint(ConstView t, Matrix &g)
   return GatherRows(Short(), local, g);
 }
 
-PetscErrorCode TallForm::Normal(ConstView b, ConstView x, Matrix &gradient, Array<PetscReal> &norms, View residual)
+PetscErrorCode TallForm::Normal(ConstView b, ConstView x, Matrix &gradient, Array<PetscReal> &norms, View residual, bool careful)
 {
   const Index n = x.rows;
   Matrix sums, r;
   PetscCall(sums.AllocateZero(n + 1, x.cols));
-  const NormalPass pass{b, x, sums.Rows(0, n), sums.Rows(n, 1), residual};
+  const NormalPass pass{b, x, sums.Rows(0, n), sums.Rows(n, 1), residual, careful};
   ++passes_;
   if (Stored() && (!adjoint_ || Long()->size == 1)) {
     ReadAccess a;

@@ -33,8 +33,8 @@ public:
   PetscErrorCode Mult(ConstView x, Matrix &t);
   PetscErrorCode MultAdjoint(ConstView t, Matrix &g);
   // With r = [b; 0] - [T; damping I] x: gradient = [T; damping I]^H r, and the norms of the columns of r. A b without columns is zero.
-  // Unless residual has no columns, it gets b - T x.
-  PetscErrorCode Normal(ConstView b, ConstView x, Matrix &gradient, Array<PetscReal> &norms, View residual = {});
+  // Unless residual has no columns, it gets b - T x. careful buys more accurate sums in the gradient with time.
+  PetscErrorCode Normal(ConstView b, ConstView x, Matrix &gradient, Array<PetscReal> &norms, View residual = {}, bool careful = false);
   // Ω T, with its rows in the given layout.
   PetscErrorCode SketchRows(Sketch &omega, PetscLayout layout, View product);
   // Calls visit on this rank's rows of T, in order, in blocks of at most step rows. Unless A is dense and its rows unscaled, this forms a

@@ -1,7 +1,9 @@
 // The answers of KSPSKETCHLS, against planted solutions and LAPACK.
 #include "ksp/problems.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <map>
 
 using namespace test;
 
@@ -48,6 +50,31 @@ TEST(SketchLS, ForwardErrorIsThatOfLapackOnDenseMatrices)
     const Dense a = Planted(2501, 21, Graded(21, condition), seed);
     ExpectAsAccurateAsLapack(WithSolutions(a, residual, sides, seed), layout, seed % 2 ? Storage::Dense : Storage::Padded);
   });
+}
+
+// Run with --gtest_also_run_disabled_tests. With a large residual the error comes from the sums in A^H r.
+TEST(SketchLS, DISABLED_SweepOfSeedsKeepsTheForwardErrorWithALargeResidual)
+{
+  for (const double condition : {std::cbrt(worst_condition), worst_condition}) {
+    std::map<std::string, std::vector<double>> ratios;
+    for (unsigned seed = 1; seed <= 40; ++seed) {
+      const Problem problem = WithSolutions(Planted(2501, 21, Graded(21, condition), seed), 1, sides, seed);
+      const Layout layout = all_layouts[seed % 3];
+      const MatHandle A = Distribute(problem.a, layout);
+      const double lapack = RelativeError(DirectSolution(problem.a, problem.b), problem.x);
+      for (const std::string &plan : all_plans) {
+        const KSPHandle ksp = CreateSolver(A, plan);
+        if (plan != all_plans.back()) ratios[plan + "single"].push_back(RelativeError(Solve(ksp, problem.b).x, problem.x) / lapack);
+        ratios[plan + "block"].push_back(RelativeError(SolveBlock(ksp, problem.b, layout).x, problem.x) / lapack);
+      }
+    }
+    for (auto &[name, values] : ratios) {
+      std::sort(values.begin(), values.end());
+      OK(PetscPrintf(PETSC_COMM_WORLD, "condition %g, %s: median %.2f, worst %.2f times LAPACK's error\n", condition, name.c_str(),
+                     values[values.size() / 2], values.back()));
+      EXPECT_LE(values.back(), 10) << name;
+    }
+  }
 }
 
 TEST(SketchLS, ForwardErrorIsThatOfLapackOnCoherentMatrices)
