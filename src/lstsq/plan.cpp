@@ -58,6 +58,8 @@ PetscErrorCode CheckSettings(const TallForm &T, const LeastSquaresSettings &sett
              "The method solve needs the plan sketch, not %s", KSPSketchLSPlans[settings.plan]);
   PetscCheck(settings.plan != KSP_SKETCHLS_PLAN_CHOLESKY || settings.size == PETSC_DECIDE, T.comm(), PETSC_ERR_ARG_INCOMP,
              "The plan cholesky draws no sketch; drop the sketch size %" PetscInt_FMT " or the plan", settings.size);
+  PetscCheck(settings.plan != KSP_SKETCHLS_PLAN_CHOLESKY || !settings.sketch_chosen, T.comm(), PETSC_ERR_ARG_INCOMP,
+             "The plan cholesky draws no sketch; drop the sketch's type, seed and options, or take the plan qr or sketch");
   return PETSC_SUCCESS;
 }
 

@@ -70,11 +70,19 @@ StoppingTest TolerancesOf(KSP ksp)
   return test;
 }
 
-bool StopsByTolerancesAlone(KSP ksp)
+PetscErrorCode StopsByTolerancesAlone(KSP ksp, bool &alone)
 {
-  if (ksp->numbermonitors > 0 || ksp->res_hist || ksp->chknorm >= 0 || ksp->converged != KSPConvergedDefault) return false;
-  const auto *variant = static_cast<const KSPConvergedDefaultCtx *>(ksp->cnvP);
-  return !variant->initialrtol && !variant->mininitialrtol && !variant->convmaxits;
+  int plain = ksp->numbermonitors == 0 && !ksp->res_hist && ksp->chknorm < 0 && ksp->converged == KSPConvergedDefault;
+  if (plain) {
+    const auto *variant = static_cast<const KSPConvergedDefaultCtx *>(ksp->cnvP);
+    plain = !variant->initialrtol && !variant->mininitialrtol && !variant->convmaxits;
+  }
+#if PETSC_VERSION_GE(3, 20, 0)
+  plain = plain && ksp->min_it <= 0;
+#endif
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &plain, 1, MPI_INT, MPI_MIN, CommOf(ksp)));
+  alone = plain;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode SolveUnderKSP(KSP ksp, LeastSquaresSolver &solver, Mat A, bool transposed)

@@ -9,7 +9,8 @@ namespace petscsketch {
 StoppingTest TolerancesOf(KSP ksp);
 
 // Whether TolerancesOf() captures everything: the KSP has no monitor and no residual history, and uses PETSc's default test unmodified.
-bool StopsByTolerancesAlone(KSP ksp);
+// Collective, since a history or a monitor may be set on some ranks only.
+PetscErrorCode StopsByTolerancesAlone(KSP ksp, bool &alone);
 
 // Solves for the vectors that the KSP holds, with A or its transpose, and sets its reason, iterations and norm. Collective.
 PetscErrorCode SolveUnderKSP(KSP ksp, LeastSquaresSolver &solver, Mat A, bool transposed);

@@ -225,4 +225,59 @@ TEST_F(Contract, BadArgumentsAreRefusedAndLeaveItUsable)
   EXPECT_TRUE(Solves(ksp));
 }
 
+TEST_F(Contract, MatSolveWorksWithAHistoryOnOneRank)
+{
+  const Problem several = WithSolutions(problem.a, 1, 3, 2);
+  PetscInt length = 0;
+  if (Rank() == 0) OK(KSPSetResidualHistory(ksp, nullptr, 100, PETSC_TRUE));
+  EXPECT_LE(RelativeError(SolveBlock(ksp, several.b, Layout::Uneven).x, several.x), 200 * eps);
+  OK(KSPGetResidualHistory(ksp, nullptr, &length));
+  EXPECT_EQ(length > 0, Rank() == 0);
+}
+
+#if PETSC_VERSION_GE(3, 20, 0)
+TEST_F(Contract, MatSolveTakesTheLeastNumberOfIterations)
+{
+  EXPECT_GE(SolveBlock(CreateSolver(A, sketch_plan + "-ksp_rtol 0.5 -ksp_min_it 4"), problem.b, Layout::Uneven).its, 4);
+}
+#endif
+
+TEST_F(Contract, MonitorsOfMatSolveSeeTheResidualAfterATransposedSolve)
+{
+  const Dense a = Random(16, 16, 1), b = Random(16, 2, 2);
+  const KSPHandle square = CreateSolver(Distribute(a), sketchls);
+  const auto monitor = [](KSP solver, PetscInt, PetscReal, void *norm) -> PetscErrorCode {
+    VecHandle r;
+    PetscCall(KSPBuildResidual(solver, nullptr, nullptr, r.out()));
+    return VecNorm(r, NORM_2, static_cast<PetscReal *>(norm));
+  };
+  PetscReal last = 1;
+  SolveTransposed(square, b);
+  OK(KSPMonitorSet(square, monitor, &last, nullptr));
+  const Outcome outcome = SolveBlock(square, b);
+  EXPECT_LE(last, 100 * eps * Norm(a) * Norm(outcome.x));
+}
+
+TEST_F(Contract, AnyOptionOfTheSketchActsOrIsRefused)
+{
+  const auto plan_of = [&](KSP solver) {
+    KSPSketchLSPlan plan = KSP_SKETCHLS_PLAN_AUTO;
+    EXPECT_TRUE(Solves(solver));
+    OK(KSPSketchLSGetPlan(solver, &plan));
+    return plan;
+  };
+  for (const std::string option :
+       {"blocksrht_block_size 64", "blocksrht_permute 0", "blocksrht_permute 1", "sketch_seed 0", "type gaussian"}) {
+    EXPECT_EQ(plan_of(CreateSolver(A, sketchls + "-ksp_sketch_mat_" + option)), KSP_SKETCHLS_PLAN_SKETCH) << option;
+    EXPECT_ERROR(KSPSetUp(CreateSolver(A, all_plans[1] + "-ksp_sketch_mat_" + option)), "draws no sketch");
+  }
+  const KSPHandle solver = CreateSolver(A, sketchls);
+  Mat S = nullptr;
+  OK(KSPSketchLSGetSketch(solver, &S));
+  OK(KSPSetFromOptions(solver));
+  EXPECT_EQ(plan_of(solver), KSP_SKETCHLS_PLAN_CHOLESKY);
+  OK(MatBlockSRHTSetBlockSize(S, 64));
+  EXPECT_EQ(plan_of(solver), KSP_SKETCHLS_PLAN_SKETCH);
+}
+
 } // namespace

@@ -100,4 +100,12 @@ TEST_F(Hosts, StandardErrorsOfLsqrAreAbsentOrRefusedWithTheWayOut)
   EXPECT_NEAR(Norm(Gather(errors)), 2.0 / 58, 0.015);
 }
 
+TEST_F(Hosts, APreconditionerThatNeedsEntriesIsNotSetUp)
+{
+  const Dense a = PetscReal(10) * Identity(12, 12) + Random(12, 12, 1), b = Random(12, 1, 2);
+  const MatHandle shell = Distribute(a, Layout::Even, Storage::Shell);
+  for (const std::string type : {PCASM, PCSVD, PCQR, PCREDUNDANT, PCGAMG, PCSOR, PCJACOBI, PCEISENSTAT, PCFIELDSPLIT, PCNYSTROM})
+    EXPECT_LE(Residual(a, Solve(CreateSolver(shell, sketchls + "-pc_type " + type), b).x, b), 100 * eps * Norm(b)) << type;
+}
+
 } // namespace

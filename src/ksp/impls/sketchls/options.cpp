@@ -4,11 +4,26 @@
 
 #include <petsc/private/kspimpl.h>
 
+#include <algorithm>
+#include <cctype>
+#include <string>
+
 using namespace petscsketch;
 
 namespace {
 
 const char *const methods[] = {"precondition", "solve"};
+
+// Whether the database has any option of the sketch, whatever its type. PETSc ignores the case of an option's name.
+PetscErrorCode HasSketchOption(PetscObject ksp, bool &found)
+{
+  char *all = nullptr;
+  PetscCall(PetscOptionsGetAll(ksp->options, &all));
+  const std::string text = std::string(" ") + all, start = std::string(" -") + (ksp->prefix ? ksp->prefix : "") + "ksp_sketch_mat_";
+  const auto same = [](unsigned char a, unsigned char b) { return std::tolower(a) == std::tolower(b); };
+  found = std::search(text.begin(), text.end(), start.begin(), start.end(), same) != text.end();
+  return PetscFree(all);
+}
 
 } // namespace
 
@@ -18,7 +33,8 @@ PetscErrorCode petscsketch::KSPSetFromOptions_SketchLS(KSP ksp, OptionItems Pets
   const LeastSquaresSettings &settings = context.solver.settings;
   PetscInt method = context.Method(), plan = settings.plan, size = settings.size;
   PetscReal damping = settings.damping;
-  PetscBool typed = PETSC_FALSE, errors = PETSC_FALSE;
+  PetscBool errors = PETSC_FALSE;
+  bool named = false;
   PetscOptionsHeadBegin(PetscOptionsObject, "KSP sketchls options");
   PetscCall(PetscOptionsEList("-ksp_sketchls_method", "Iterate to full accuracy, or solve the sketched problem only",
                               "KSPSketchLSSetMethod", methods, 2, methods[method], &method, nullptr));
@@ -34,9 +50,9 @@ PetscErrorCode petscsketch::KSPSetFromOptions_SketchLS(KSP ksp, OptionItems Pets
 
   PetscObject object = AsObject(ksp);
   PetscCall(PetscOptionsGetBool(object->options, object->prefix, "-ksp_lsqr_compute_standard_error", &errors, nullptr));
-  PetscCall(PetscOptionsHasName(object->options, object->prefix, "-ksp_sketch_mat_type", &typed));
+  PetscCall(HasSketchOption(object, named));
   context.standard_errors_asked = errors;
-  context.sketch_typed = context.sketch_typed || typed;
+  context.sketch_named = context.sketch_named || named;
   return context.solver.source.SetFromOptions();
 }
 
@@ -141,7 +157,7 @@ PetscErrorCode KSPSketchLSGetSketch(KSP ksp, Mat *S)
   PetscFunctionBegin;
   PetscCall(GetContext(ksp, KSP_CLASSID, S, context));
   PetscCall(context->solver.source.GetPrototype(S));
-  context->sketch_taken = true;
+  if (!context->sketch_taken) context->sketch_taken = context->solver.source.GetStamp();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -49,18 +49,6 @@ PetscErrorCode GetSystem(KSP ksp, System &system)
   return PETSC_SUCCESS;
 }
 
-// Whether the sketch has a type or a seed of the user's.
-PetscErrorCode IsSketchChosen(SketchLS &context, Mat A, bool &chosen)
-{
-  SketchSource::Definition definition;
-  PetscBool usual = PETSC_TRUE;
-  PetscCall(context.solver.source.Prepare(A));
-  PetscCall(context.solver.source.GetDefinition(definition));
-  if (context.sketch_taken) PetscCall(PetscStrcmp(definition.type, MATBLOCKSRHT, &usual));
-  chosen = context.sketch_typed || definition.seed != 0 || !usual;
-  return PETSC_SUCCESS;
-}
-
 // PETSc does not call the set-up again when the entries of the matrix change, so each solve starts with this too.
 PetscErrorCode UpdateFactor(KSP ksp, Index count, bool verify, System &system)
 {
@@ -70,22 +58,23 @@ PetscErrorCode UpdateFactor(KSP ksp, Index count, bool verify, System &system)
              "sketchls has neither the standard errors nor the other settings of KSPLSQR; use -ksp_type lsqr -pc_type sketchqr");
   PetscCheck(!ksp->dscale, CommOf(ksp), PETSC_ERR_SUP, "sketchls does not support -ksp_diagonal_scale, and does not need it");
   PetscCall(GetSystem(ksp, system));
-  PetscCall(IsSketchChosen(context, system.A, context.solver.settings.sketch_chosen));
+  context.solver.settings.sketch_chosen = context.SketchChosen();
   return context.solver.Update(system.A, count, verify);
 }
 
-// The PC is never applied, but PETSc still sets it up. A host such as TAO may rely on the PC that it chose, so it becomes PCNONE only if it
-// has no type yet, is a factorization or block Jacobi, has a pre-solve step, or might fail on a rectangular matrix.
+// The PC is never applied, but PETSc would still set it up, which may take long, fail on this matrix or change it. So it becomes PCNONE
+// unless it has no such step. Jacobi and LMVM stay too: their set-up reads no entries, and TAO relies on finding them.
 PetscErrorCode DisarmPC(KSP ksp)
 {
   PC pc = nullptr;
   Mat P = nullptr;
-  PetscBool factors = PETSC_FALSE, any_shape = PETSC_FALSE;
+  PetscBool jacobi = PETSC_FALSE, lmvm = PETSC_FALSE;
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(KSPGetOperators(ksp, nullptr, &P));
-  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &factors, PCILU, PCICC, PCLU, PCCHOLESKY, PCBJACOBI, ""));
-  PetscCall(PetscObjectTypeCompareAny(AsObject(pc), &any_shape, PCJACOBI, PCSHELL, ""));
-  const bool harmless = AsObject(pc)->type_name && !factors && !pc->ops->presolve && (any_shape || RowLayout(P)->N == ColumnLayout(P)->N);
+  PetscCall(PetscObjectTypeCompare(AsObject(pc), PCJACOBI, &jacobi));
+  PetscCall(PetscObjectTypeCompare(AsObject(pc), PCLMVM, &lmvm));
+  const bool idle = AsObject(pc)->type_name && !pc->ops->setup && !pc->ops->setuponblocks && !pc->ops->presolve && !pc->ops->postsolve;
+  const bool harmless = idle || jacobi || (lmvm && RowLayout(P)->N == ColumnLayout(P)->N);
   return harmless ? PetscErrorCode(PETSC_SUCCESS) : PCSetType(pc, PCNONE);
 }
 
@@ -166,10 +155,12 @@ PetscErrorCode KSPMatSolve_SketchLS(KSP ksp, Mat B, Mat X)
   const bool first = ksp->reason == KSP_CONVERGED_ITERATING || ksp->reason == KSP_DIVERGED_PC_FAILED;
   SolveOutcome outcome = first ? SolveOutcome{KSP_CONVERGED_ATOL, 0, 0} : SolveOutcome{ksp->reason, ksp->its, ksp->rnorm};
   System system;
-  PetscCall(UpdateFactor(ksp, ColumnLayout(B)->N, first, system));
+  bool together = false;
   // Before PETSc 3.19, KSPMatSolve() does not clear transpose_solve, which may still be set by an earlier KSPSolveTranspose().
-  if (PETSC_VERSION_LT(3, 19, 0) && ksp->transpose_solve) system.transposed = !system.transposed;
-  PetscCall((StopsByTolerancesAlone(ksp) ? SolveBlock : SolveColumnByColumn)(ksp, system, B, X, outcome));
+  if (PETSC_VERSION_LT(3, 19, 0)) ksp->transpose_solve = PETSC_FALSE;
+  PetscCall(UpdateFactor(ksp, ColumnLayout(B)->N, first, system));
+  PetscCall(StopsByTolerancesAlone(ksp, together));
+  PetscCall((together ? SolveBlock : SolveColumnByColumn)(ksp, system, B, X, outcome));
   ksp->reason = outcome.reason;
   ksp->its = outcome.its;
   ksp->rnorm = outcome.norm;

@@ -3,6 +3,8 @@
 
 #include "lstsq/solver.hpp"
 
+#include <optional>
+
 namespace petscsketch {
 
 struct SketchLS {
@@ -16,15 +18,18 @@ struct SketchLS {
     return solver.settings.use == RangeFactor::Use::SolveSketched ? KSP_SKETCHLS_SOLVE : KSP_SKETCHLS_PRECONDITION;
   }
 
+  // Whether the user has set anything of the sketch, by an option or by a function.
+  bool SketchChosen() const { return sketch_named || (sketch_taken && *sketch_taken != solver.source.GetStamp()); }
+
   // PETSc's KSPLSQR functions cast ksp->data to their own struct without checking the type. These bytes stand in for that struct, so they
   // must be the first member. A getter then reads zeros, and a setter leaves a nonzero byte, which UpdateFactor() refuses.
   char lsqr_data[128] = {};
   bool standard_errors_asked = false;
 
   LeastSquaresSolver solver;
-  // Whether the user has named the type of the sketch, or has taken the sketch and may have changed it.
-  bool sketch_typed = false;
-  bool sketch_taken = false;
+  // Whether the options database had an entry for the sketch, and the sketch's stamp when the user first took it.
+  bool sketch_named = false;
+  std::optional<Stamp> sketch_taken;
   // PETSc's default tolerances, if this type replaced them by zero. They are restored when the KSP gets another type.
   PetscReal former_rtol = 0;
   PetscReal former_abstol = 0;
