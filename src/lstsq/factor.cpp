@@ -49,6 +49,7 @@ void RangeFactor::Reset()
   draws_ = 0;
   omega_.reset();
   sketch_ = {};
+  approved_ = {};
   r_ = {};
   truncation_ = {};
 }
@@ -93,6 +94,7 @@ PetscErrorCode RangeFactor::Build(TallForm &T, Index size)
 {
   const EventScope event(Event::LeastSquaresFactor);
   ready_ = false;
+  approved_ = {};
   for (;; size = std::min(2 * size, largest_size_)) {
     bool finite = false, sound = true;
     PetscCall(DrawSketch(T, size, finite));
@@ -232,18 +234,70 @@ PetscErrorCode RangeFactor::CheckNullSpace(TallForm &T, bool &sound) const
   return PETSC_SUCCESS;
 }
 
-// If the sketch shrinks a direction, T N has a large singular value there, which one step of the power method reveals. A Gaussian sketch
-// with l rows gives a largest singular value near 1 / (1 - sqrt(rank / l)); three times that is accepted.
-PetscErrorCode RangeFactor::CheckCondition(TallForm &T, bool &sound) const
+PetscErrorCode RangeFactor::DrawWeakDirection(Matrix &x) const
 {
-  Matrix y, x, gradient;
+  Matrix y;
+  PetscCall(DrawProbes(Deficient() ? cols() - rank() : cols(), 1, y));
+  return Deficient() ? FromRoot(cols(), 1, x, [&] { return Multiply(truncation_.null_scaled, y, x); }) : Apply(y, x);
+}
+
+// image = -(T N)^H (T N) y, and length = |T N y|.
+PetscErrorCode RangeFactor::MultPreconditioned(TallForm &T, ConstView y, Matrix &image, PetscReal &length) const
+{
+  Matrix x, gradient;
   Array<PetscReal> norm;
-  PetscCall(DrawProbes(rank(), 1, y));
   PetscCall(Apply(y, x));
   PetscCall(T.Normal({}, x, gradient, norm));
-  PetscCall(ApplyAdjoint(gradient, y));
-  const PetscReal gap = std::max(1 - std::sqrt(PetscReal(rank()) / PetscReal(size())), PetscReal(0.05));
-  sound = std::isfinite(norm[0]) && ReplicatedNorm(y) * gap <= 3 * norm[0];
+  length = norm[0];
+  return ApplyAdjoint(gradient, image);
+}
+
+// With a Gaussian sketch of l rows, the largest singular value of T N is near 1 / (1 - sqrt(rank / l)). This is its inverse.
+PetscReal RangeFactor::Gap() const
+{
+  return std::max(1 - std::sqrt(PetscReal(rank()) / PetscReal(size())), PetscReal(0.05));
+}
+
+// If the sketch shrinks a direction, T N has a large singular value there, which one step of the power method reveals. Three times the
+// value for a Gaussian sketch is accepted.
+PetscErrorCode RangeFactor::CheckCondition(TallForm &T, bool &sound) const
+{
+  Matrix y, image;
+  PetscReal length = 0;
+  PetscCall(DrawProbes(rank(), 1, y));
+  PetscCall(MultPreconditioned(T, y, image, length));
+  sound = std::isfinite(length) && ReplicatedNorm(image) * Gap() <= 3 * length;
+  return PETSC_SUCCESS;
+}
+
+// Errors are measured through N, so a small singular value of T N would hide one. Conjugate gradients on (T N)^H (T N) with a random
+// right-hand side find both ends of its spectrum: once the residual is far below the share of a single direction, none has been missed.
+// The Ritz values lie within the bounds as long as the pivots of the Lanczos matrix, shifted by either bound, keep their signs.
+PetscErrorCode RangeFactor::Preconditions(TallForm &T, bool &good)
+{
+  good = false;
+  if (Deficient() || cols() == 0 || T.adjoint() || T.rows() != rows_ || T.cols() != cols()) return PETSC_SUCCESS;
+  const PetscReal lowest = PetscReal(1) / 16, highest = PetscSqr(3 / Gap());
+  PetscReal length = 0, carried = 0, coupling = 0, low_pivot = 1, high_pivot = 1;
+  Matrix r, p, image, first;
+  PetscCall(DrawProbes(cols(), 1, r));
+  PetscCall(p.Assign(r));
+  for (int step = 0; step < 60 && !good; ++step) {
+    PetscCall(MultPreconditioned(T, p, image, length));
+    if (step == 0) PetscCall(first.Assign(image));
+    good = step == 0 && approved_.cols > 0 && std::equal(first.data, first.data + cols(), approved_.data);
+    const PetscReal before = ReplicatedNorm(r), alpha = PetscSqr(before / length), diagonal = 1 / alpha + carried;
+    low_pivot = diagonal - lowest - coupling / low_pivot;
+    high_pivot = highest - diagonal - coupling / high_pivot;
+    if (!(low_pivot > 0 && high_pivot > 0)) return PETSC_SUCCESS;
+    AddToColumn(0, alpha, image, r);
+    const PetscReal after = ReplicatedNorm(r), beta = PetscSqr(after / before);
+    good = good || after <= PetscReal(1e-4);
+    carried = beta / alpha;
+    coupling = carried / alpha;
+    for (Index i = 0; i < cols(); ++i) p(i, 0) = r(i, 0) + beta * p(i, 0);
+  }
+  if (good) approved_ = std::move(first);
   return PETSC_SUCCESS;
 }
 

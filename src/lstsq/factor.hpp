@@ -30,6 +30,8 @@ public:
   PetscErrorCode Enlarge(TallForm &T, bool &enlarged);
   // Whether this is still the factor of T, judged by one product: PETSc does not record every change of a matrix.
   PetscErrorCode Describes(TallForm &T, bool &same) const;
+  // Whether T N is still well conditioned, though T may have changed. A factor of short rank never passes, as it may lack a direction.
+  PetscErrorCode Preconditions(TallForm &T, bool &good);
   void Reset();
 
   bool ready() const { return ready_; }
@@ -54,6 +56,8 @@ public:
   PetscErrorCode ApplyInverseAdjoint(ConstView y, Matrix &x) const;
   // Takes the null space of T out of x.
   PetscErrorCode RemoveNullSpace(Matrix &x) const;
+  // A random vector that T shrinks most: one of its null space if it has any.
+  PetscErrorCode DrawWeakDirection(Matrix &x) const;
   // R or, if T lacks rank, N, on every rank.
   PetscErrorCode Replicate(Matrix &factor) const;
   // The x that minimizes |Ω (T x - b)|, given this rank's rows of b.
@@ -83,6 +87,8 @@ private:
   PetscErrorCode CheckCondition(TallForm &T, bool &sound) const;
   PetscErrorCode FromRoot(Index rows, Index count, Matrix &result, const std::function<PetscErrorCode()> &compute) const;
   PetscErrorCode MultiplyByR(Op op, ConstView x, Matrix &y) const;
+  PetscErrorCode MultPreconditioned(TallForm &T, ConstView y, Matrix &image, PetscReal &length) const;
+  PetscReal Gap() const;
   PetscReal Rounding() const;
 
   SketchSource &source_;
@@ -95,6 +101,8 @@ private:
   std::unique_ptr<Sketch> omega_;
   Summary summary_;
   Array<PetscReal> weights_;
+  // The first product of Preconditions() when that last passed, by which it knows the same matrix again.
+  Matrix approved_;
 
   // This rank's rows of Ω T, or of its Q factor if orthonormal_. With damping, the last rank also holds the n rows that come from damping
   // I.

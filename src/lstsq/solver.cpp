@@ -1,36 +1,11 @@
 #include "lstsq/solver.hpp"
 
-#include "dense/tall.hpp"
 #include "lstsq/methods.hpp"
-#include "lstsq/vectors.hpp"
+#include "sys/checks.hpp"
 
-#include <algorithm>
 #include <cmath>
 
 namespace petscsketch {
-namespace {
-
-// Powers of two that bring the rows of T to about the same norm, from a few random products. spread is the ratio of the extremes.
-PetscErrorCode FindRowFactors(TallForm &T, const RangeFactor &factor, Array<PetscReal> &factors, PetscReal &spread)
-{
-  Matrix probes, images;
-  PetscCall(factor.DrawProbes(T.cols(), 16, probes));
-  for (Index i = 0; i < T.cols(); ++i) Scale(probes.Rows(i, 1), factor.weights()[i] > 0 ? 1 / factor.weights()[i] : 0);
-  PetscCall(T.Mult(probes, images));
-  PetscCall(factors.Allocate(images.rows));
-  PetscReal largest[2] = {0, 0};
-  for (Index i = 0; i < images.rows; ++i) {
-    const PetscReal norm = FrobeniusNorm(images.Rows(i, 1));
-    factors[i] = std::isnormal(norm) ? std::ldexp(PetscReal(1), -std::ilogb(norm)) : 0;
-    largest[0] = std::max(largest[0], norm);
-    largest[1] = std::max(largest[1], factors[i]);
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 2, MPIU_REAL, MPI_MAX, T.comm()));
-  spread = largest[0] * largest[1];
-  return PETSC_SUCCESS;
-}
-
-} // namespace
 
 void LeastSquaresSolver::Reset()
 {
@@ -49,20 +24,32 @@ PetscErrorCode LeastSquaresSolver::IsUpToDate(Mat A, bool verify, bool &current)
   TallForm T;
   PetscCall(T.Open(A, settings.damping));
   PetscCall(factor_.Describes(T, current));
-  T.ScaleRows(row_factors_);
+  if (current && balance_tried_) PetscCall(row_scales_.Describes(T, current));
+  T.ScaleRows(row_scales_.factors());
   if (current && balanced_.ready()) PetscCall(balanced_.Describes(T, current));
   if (!current) PetscCall(PetscInfo(owner_, "The matrix has changed, though its state has not\n"));
   passes_ = T.passes();
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode LeastSquaresSolver::Update(Mat A, Index count, bool verify)
+PetscErrorCode LeastSquaresSolver::CanReuse(Mat A, bool &reusable)
+{
+  TallForm T;
+  PetscCall(T.Open(A, settings.damping));
+  PetscCall(factor_.Preconditions(T, reusable));
+  if (!reusable) PetscCall(PetscInfo(owner_, "The factor that was to be reused does not precondition the matrix, so it is made again\n"));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode LeastSquaresSolver::Update(Mat A, Index count, bool verify, bool reuse)
 {
   bool current = false;
   PetscCall(source.Prepare(A));
   PetscCall(IsUpToDate(A, verify, current));
   if (current) return PETSC_SUCCESS;
   PetscCall(CheckAssembled(A, "The matrix"));
+  if (reuse && factor_.ready()) PetscCall(CanReuse(A, current));
+  if (current) return PETSC_SUCCESS;
   Reset();
   TallForm T;
   PetscCall(T.Open(A, settings.damping));
@@ -88,14 +75,14 @@ PetscErrorCode LeastSquaresSolver::Factor(TallForm &T, Index count)
 
 PetscErrorCode LeastSquaresSolver::Balance(TallForm &T)
 {
-  if (!factor_.ready() || !factor_.Deficient() || std::exchange(balance_tried_, true)) return PETSC_SUCCESS;
-  PetscReal spread = 0;
-  PetscCall(FindRowFactors(T, factor_, row_factors_, spread));
+  if (!factor_.ready() || !factor_.Deficient() || balance_tried_) return PETSC_SUCCESS;
+  PetscCall(row_scales_.Find(T, factor_));
+  balance_tried_ = true;
   // If the norms of the rows are this close, the large rows cannot have hidden a direction that stands well above rounding.
-  if (spread < std::pow(PETSC_MACHINE_EPSILON, PetscReal(-0.25))) return PETSC_SUCCESS;
+  if (row_scales_.spread() < std::pow(PETSC_MACHINE_EPSILON, PetscReal(-0.25))) return PETSC_SUCCESS;
   TallForm scaled;
   PetscCall(scaled.Open(T.mat(), 0));
-  scaled.ScaleRows(row_factors_);
+  scaled.ScaleRows(row_scales_.factors());
   PetscCall(balanced_.FromSketch(scaled, factor_.size(), settings.use));
   if (balanced_.ready() && balanced_.rank() <= factor_.rank()) balanced_.Reset();
   return PETSC_SUCCESS;
@@ -115,8 +102,8 @@ PetscErrorCode LeastSquaresSolver::Solve(const LeastSquaresTask &task, StoppingT
   PetscCall(progress.Begin(T, task.b, least_norm_ || factor.rank() == 0 ? ConstView() : task.guess));
   if (!factor.ready()) progress.Stop(KSP_DIVERGED_NANORINF);
   if (Balanced()) {
-    T.ScaleRows(row_factors_);
-    progress.ScaleSolution(row_factors_);
+    T.ScaleRows(row_scales_.factors());
+    progress.ScaleSolution(row_scales_.factors());
     // Rescaling the unknowns would change the penalty |x|, and so the answer. Without it, part of the matrix is lost in the rounding errors
     // of the rest. Neither factor can therefore solve the damped problem.
     if (settings.damping > 0) progress.Stop(KSP_DIVERGED_BREAKDOWN);

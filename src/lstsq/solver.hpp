@@ -3,6 +3,7 @@
 
 #include "lstsq/plan.hpp"
 #include "lstsq/progress.hpp"
+#include "lstsq/row_scales.hpp"
 
 namespace petscsketch {
 
@@ -23,7 +24,8 @@ public:
 
   // Factors A, unless A, the settings and the sketch's options are unchanged since the last call. count, the number of right-hand sides,
   // guides the choice of plan. With verify, a product confirms that A is unchanged, since PETSc does not record every change.
-  PetscErrorCode Update(Mat A, Index count, bool verify);
+  // With reuse, the factor of an earlier matrix is kept as long as it preconditions A well.
+  PetscErrorCode Update(Mat A, Index count, bool verify, bool reuse = false);
   // The factor must be up to date.
   PetscErrorCode Solve(const LeastSquaresTask &task, StoppingTest &test, SolveOutcome &outcome);
   void Reset();
@@ -46,6 +48,7 @@ private:
   bool Current() const { return factor_.ready() && used_ == settings; }
   bool Balanced() const { return least_norm_ && balanced_.ready(); }
   PetscErrorCode IsUpToDate(Mat A, bool verify, bool &current);
+  PetscErrorCode CanReuse(Mat A, bool &reusable);
   PetscErrorCode Factor(TallForm &T, Index count);
   PetscErrorCode Balance(TallForm &T);
   PetscErrorCode Run(TallForm &T, RangeFactor &factor, BlockProgress &progress);
@@ -60,9 +63,9 @@ private:
   bool least_norm_ = false;
   RangeFactor factor_;
   // In a least-norm problem each unknown belongs to a row of T, so unknowns in very different units can make T look rank deficient. This is
-  // the factor of T with its rows scaled to similar norms by row_factors_. It is kept only if it has a higher rank than factor_.
+  // the factor of T with its rows scaled to similar norms by row_scales_. It is kept only if it has a higher rank than factor_.
   RangeFactor balanced_;
-  Array<PetscReal> row_factors_;
+  RowScales row_scales_;
   bool balance_tried_ = false;
 };
 

@@ -105,6 +105,26 @@ TEST(Changes, AChangeThatPetscDoesNotRecordStillChangesTheAnswer)
       }
 }
 
+// The first two equations differ only in the last column, which is far below the rounding errors of the others.
+TEST(Changes, ATinyColumnOfAWideMatrixStillChangesTheRank)
+{
+  Dense rest = Random(6, 199, 1), equal = Random(6, 1, 2);
+  for (PetscInt j = 0; j < rest.cols; ++j) rest(1, j) = rest(0, j);
+  equal(1, 0) = equal(0, 0);
+  const Dense tiny = PetscReal(1e-4 * eps) * Random(6, 1, 2), b = Random(6, 1, 3);
+  for (const double before : {0.0, 1e-4 * eps})
+    for (const std::string &plan : all_plans) {
+      const MatHandle A = Distribute(Beside(rest, PetscReal(before) * equal));
+      const KSPHandle ksp = CreateSolver(A, plan);
+      Solve(ksp, b);
+      EXPECT_EQ(RankFound(ksp), 5);
+      SetColumn(A, 199, tiny, false);
+      const Outcome outcome = Solve(ksp, b);
+      EXPECT_EQ(RankFound(ksp), 6) << before << ", " << plan;
+      EXPECT_LE(Residual(Beside(rest, tiny), outcome.x, b), 1e4 * eps * Norm(b)) << before << ", " << plan;
+    }
+}
+
 TEST(Changes, AnUnchangedMatrixIsFactoredOnce)
 {
   for (const auto &[m, n] : {std::pair{600, 12}, {12, 600}})
