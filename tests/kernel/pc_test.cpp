@@ -196,4 +196,21 @@ TEST_F(NystromPC, RefusesBadArguments)
   EXPECT_ERROR(KSPSetUp(CreateSolver(Distribute(Random(5, 3, 1)), nystrom)), "5 rows of the matrix against 3 columns");
 }
 
+#if PETSC_VERSION_LT(3, 24, 0)
+TEST_F(NystromPC, TheUsersPreSolveFunctionStillRuns)
+{
+  static int calls;
+  for (const std::string &options : {nystrom, std::string("-ksp_type lsqr -pc_type sketchqr")}) {
+    const KSPHandle ksp = CreateSolver(Distribute(k + Identity(n, n)), options);
+    calls = 0;
+    OK(PCSetPreSolve(PreconditionerOf(ksp), [](PC, KSP) -> PetscErrorCode {
+      ++calls;
+      return PETSC_SUCCESS;
+    }));
+    EXPECT_GT(Solve(ksp, b).reason, 0);
+    EXPECT_EQ(calls, 1) << options;
+  }
+}
+#endif
+
 } // namespace

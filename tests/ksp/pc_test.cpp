@@ -17,6 +17,31 @@ PC PreconditionerOf(KSP ksp)
 const std::string tight = single_precision ? " -ksp_rtol 1e-4 " : " -ksp_rtol 1e-8 ";
 constexpr double tolerance = single_precision ? 1e-4 : 1e-8;
 
+// scale a^H a + shift I. Only the latest of these matrices may be used.
+MatHandle NormalMatrix(const Dense &a, double scale, double shift)
+{
+  MatHandle normal;
+  PetscBool shifts = PETSC_FALSE;
+  OK(MatCreateNormalHermitian(Distribute(a), normal.out()));
+  OK(MatScale(normal, PetscReal(scale)));
+  OK(MatHasOperation(normal, MATOP_SHIFT, &shifts));
+  if (shifts) {
+    OK(MatShift(normal, PetscReal(shift)));
+    return normal;
+  }
+  // This release cannot shift a normal matrix, so the product does it.
+  static PetscErrorCode (*plain)(Mat, Vec, Vec);
+  static PetscReal added;
+  PetscErrorCode (*shifted)(Mat, Vec, Vec) = [](Mat N, Vec x, Vec y) -> PetscErrorCode {
+    PetscCall(plain(N, x, y));
+    return VecAXPY(y, added, x);
+  };
+  added = PetscReal(shift);
+  OK(MatGetOperation(normal, MATOP_MULT, reinterpret_cast<petscsketch::AnyOperation *>(&plain)));
+  OK(MatSetOperation(normal, MATOP_MULT, reinterpret_cast<petscsketch::AnyOperation>(shifted)));
+  return normal;
+}
+
 TEST(SketchQR, MakesLsqrAndCglsConvergeFastWithEitherPmat)
 {
   const Problem problem = WithSolutions(Planted(900, 60, Graded(60, single_precision ? 1e2 : 1e6), 1), 1e-2, 1, 1);
@@ -120,23 +145,7 @@ TEST(SketchQR, OverlappingGaussiansReachLapacksResidual)
 TEST(SketchQR, FollowsTheScaleAndTheShiftOfTheNormalMatrix)
 {
   const Dense a = Planted(500, 40, Graded(25, 1e3), 1), b = Random(40, 1, 2);
-  MatHandle normal;
-  PetscBool shifts = PETSC_FALSE;
-  OK(MatCreateNormalHermitian(Distribute(a), normal.out()));
-  OK(MatScale(normal, 3));
-  OK(MatHasOperation(normal, MATOP_SHIFT, &shifts));
-  if (shifts) {
-    OK(MatShift(normal, PetscReal(0.01)));
-  } else {
-    // This release cannot shift a normal matrix, so the product does it.
-    static PetscErrorCode (*plain)(Mat, Vec, Vec);
-    PetscErrorCode (*shifted)(Mat, Vec, Vec) = [](Mat N, Vec x, Vec y) -> PetscErrorCode {
-      PetscCall(plain(N, x, y));
-      return VecAXPY(y, PetscReal(0.01), x);
-    };
-    OK(MatGetOperation(normal, MATOP_MULT, reinterpret_cast<petscsketch::AnyOperation *>(&plain)));
-    OK(MatSetOperation(normal, MATOP_MULT, reinterpret_cast<petscsketch::AnyOperation>(shifted)));
-  }
+  const MatHandle normal = NormalMatrix(a, 3, 0.01);
   const Outcome outcome = Solve(CreateSolver(normal, "-ksp_type cg -pc_type sketchqr" + tight), b);
   EXPECT_GT(outcome.reason, 0);
   EXPECT_LE(outcome.its, 25);
@@ -149,6 +158,89 @@ TEST(SketchQR, RefusesNanAndWideMatrices)
   a(199, 0) = std::numeric_limits<PetscReal>::quiet_NaN();
   EXPECT_ERROR(KSPSetUp(CreateSolver(Distribute(a), "-ksp_type lsqr -pc_type sketchqr")), "NaN or Inf");
   EXPECT_ERROR(KSPSetUp(CreateSolver(Distribute(Random(3, 4, 1)), "-ksp_type lsqr -pc_type sketchqr")), "wide, 3 x 4");
+}
+
+// Timestamps and two columns of ones, so that (0, 1, -1) spans the null space.
+Dense TimestampsAndTwoIntercepts()
+{
+  Dense a(1000, 3);
+  for (PetscInt i = 0; i < a.rows; ++i) {
+    a(i, 0) = PetscReal((single_precision ? 1e-5 : 1) * (1.7e9 + 1e6 * double(i)));
+    a(i, 1) = a(i, 2) = 1;
+  }
+  return a;
+}
+
+TEST(SketchQR, FollowsAShiftThatLargeColumnsHide)
+{
+  const Dense a = TimestampsAndTwoIntercepts();
+  for (const double scale : {1, 3})
+    for (const double shift : {1.0, single_precision ? 10 : 1e-4}) {
+      Dense b = Adjoint(a) * Random(1000, 1, 1);
+      b(1, 0) += 1;
+      b(2, 0) -= 1;
+      const KSPHandle ksp = CreateSolver(NormalMatrix(a, scale, shift), "-ksp_type cg -pc_type sketchqr" + tight);
+      const Outcome outcome = Solve(ksp, b);
+      EXPECT_GT(outcome.reason, 0);
+      EXPECT_NEAR(PetscRealPart(outcome.x(1, 0) - outcome.x(2, 0)) * shift, 2, 1e-2) << scale << ", " << shift;
+      const int before = EventCount("SketchLSFactor");
+      Solve(ksp, b);
+      EXPECT_EQ(EventCount("SketchLSFactor"), before);
+    }
+}
+
+TEST(SketchQR, AShiftBelowRoundingIsRefusedOnlyIfTheRightHandSideNeedsIt)
+{
+  const Dense a = TimestampsAndTwoIntercepts();
+  Dense b = Adjoint(a) * Random(1000, 1, 1);
+  const KSPHandle ksp = CreateSolver(NormalMatrix(a, 1, 100 * eps), "-ksp_type cg -pc_type sketchqr" + tight);
+  EXPECT_GT(Solve(ksp, b).reason, 0);
+  b(1, 0) += 100;
+  EXPECT_ERROR(KSPSolve(ksp, DistributeColumn(b, 0), DistributeColumn(b, 0)), "raise the shift");
+}
+
+TEST(SketchQR, TheNormalMatrixMayHaveTheTallOneAsPmat)
+{
+  const Problem problem = WithSolutions(Planted(500, 40, Graded(40, 20), 1), 0, 1, 1);
+  const MatHandle A = Distribute(problem.a);
+  MatHandle normal;
+  OK(MatCreateNormalHermitian(A, normal.out()));
+  for (const std::string type : {"cg", "gmres", "cg -ksp_knoll"}) {
+    const KSPHandle ksp = CreateSolver(normal, "-pc_type sketchqr -ksp_type " + type + tight, A);
+    Mat pmat = nullptr;
+    EXPECT_LE(RelativeError(Solve(ksp, Adjoint(problem.a) * problem.b).x, problem.x), 100 * tolerance) << type;
+    OK(KSPGetOperators(ksp, nullptr, &pmat));
+    EXPECT_EQ(pmat, A.get());
+  }
+}
+
+// Solves with the matrix before, and then with after under KSPSetReusePreconditioner(). Returns how often the second solve factored.
+int FactorizationsUnderReuse(const std::string &type, const Dense &before, const Dense &after)
+{
+  const bool normal = type == KSPCG;
+  const auto system = [&](const Dense &a) { return normal ? NormalMatrix(a, 1, 0) : Distribute(a); };
+  const Problem problem = WithSolutions(after, 1, 1, 3);
+  const KSPHandle ksp = CreateSolver(system(before), "-pc_type sketchqr -ksp_type " + type + tight);
+  OK(KSPSetUp(ksp));
+  OK(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
+  const MatHandle changed = system(after);
+  OK(KSPSetOperators(ksp, changed, changed));
+  const int count = EventCount("SketchLSFactor");
+  const Outcome outcome = Solve(ksp, normal ? Adjoint(after) * problem.b : problem.b);
+  EXPECT_GT(outcome.reason, 0) << type;
+  EXPECT_LE(Norm(after * (outcome.x - problem.x)), 100 * tolerance * Norm(problem.b)) << type;
+  return EventCount("SketchLSFactor") - count;
+}
+
+TEST(SketchQR, AReusedFactorIsKeptOnlyWhileItPreconditions)
+{
+  const Dense rest = Random(600, 19, 1), column = Random(600, 1, 2), a = Beside(rest, column);
+  for (const std::string type : {KSPLSQR, KSPCGLS, KSPCG}) {
+    EXPECT_EQ(FactorizationsUnderReuse(type, a, PetscReal(2) * a), 0) << type;
+    EXPECT_EQ(FactorizationsUnderReuse(type, a, a + PetscReal(0.5) * Random(600, 20, 4)), 0) << type;
+    for (const double size : {0.0, 1 / eps, eps})
+      EXPECT_EQ(FactorizationsUnderReuse(type, Beside(rest, PetscReal(size) * column), a), 1) << type << ", " << size;
+  }
 }
 
 } // namespace

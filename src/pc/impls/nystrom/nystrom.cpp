@@ -214,10 +214,11 @@ PetscErrorCode PCSetUp_Nystrom(PC pc)
 }
 
 // A change that leaves the state of Pmat alone shows in a product.
-PetscErrorCode PCPreSolve_Nystrom(PC pc, KSP /*ksp*/, Vec /*b*/, Vec /*x*/)
+PetscErrorCode PCPreSolve_Nystrom(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/)
 {
   Nystrom &context = ContextOf(pc);
   PetscReal departure = 0, size = 0;
+  PetscCall(RunUserPreSolve(pc, ksp));
   if (!context.built || !context.probe || pc->reusepreconditioner || ShowsChanges(pc->pmat)) return PETSC_SUCCESS;
   PetscCall(Departure(context, pc->pmat, 0, departure));
   PetscCall(VecNorm(context.image, NORM_INFINITY, &size));

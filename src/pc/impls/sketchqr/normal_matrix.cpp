@@ -19,19 +19,27 @@ PetscErrorCode SplitOff(Vec unit, Vec v, PetscReal &coefficient)
   return PETSC_SUCCESS;
 }
 
+// plain = A^H A x, and actual = normal x.
+PetscErrorCode MultBothWays(Mat normal, Mat A, Vec x, VecHandle &plain, VecHandle &actual)
+{
+  VecHandle image;
+  PetscCall(MatCreateVecs(A, nullptr, image.out()));
+  PetscCall(MatCreateVecs(normal, plain.out(), actual.out()));
+  PetscCall(MatMult(A, x, image));
+  PetscCall(MatMultHermitianTranspose(A, image, plain));
+  return MatMult(normal, x, actual);
+}
+
 // The least-squares fit of normal x = scale A^H A x + shift x, for a random x.
 PetscErrorCode Fit(Mat normal, NormalForm &form)
 {
-  VecHandle x, image, plain, actual;
+  VecHandle x, plain, actual;
   PetscBool same = PETSC_FALSE;
-  PetscCall(MatCreateVecs(form.A, x.out(), image.out()));
-  PetscCall(MatCreateVecs(normal, plain.out(), actual.out()));
+  PetscCall(MatCreateVecs(form.A, x.out(), nullptr));
   PetscCall(VecSetRandom(x, nullptr));
   PetscCall(VecShift(x, -0.5));
   PetscCall(VecNormalize(x, nullptr));
-  PetscCall(MatMult(form.A, x, image));
-  PetscCall(MatMultHermitianTranspose(form.A, image, plain));
-  PetscCall(MatMult(normal, x, actual));
+  PetscCall(MultBothWays(normal, form.A, x, plain, actual));
   PetscCall(VecEqual(plain, actual, &same));
   if (same) return PETSC_SUCCESS;
 
@@ -71,6 +79,25 @@ PetscErrorCode FindNormalForm(Mat normal, NormalForm &form)
   if (hermitian) PetscCall(MatNormalHermitianGetMat(normal, &form.A));
   if (transposed) PetscCall(MatNormalGetMat(normal, &form.A));
   return form.A ? Fit(normal, form) : PetscErrorCode(PETSC_SUCCESS);
+}
+
+PetscErrorCode FindHiddenShift(Mat normal, Vec weak, NormalForm &form)
+{
+  if (!form.A || !form.exact || form.damping > 0) return PETSC_SUCCESS;
+  VecHandle plain, actual;
+  PetscReal norm = 0, shift = 0, misfit = 0, terms = 0;
+  PetscCall(MultBothWays(normal, form.A, weak, plain, actual));
+  PetscCall(VecNorm(actual, NORM_2, &norm));
+  PetscCall(VecAYPX(plain, -form.scale, actual));
+  PetscCall(SplitOff(weak, plain, shift));
+  PetscCall(VecNorm(plain, NORM_2, &misfit));
+  // The rounding errors are taken entry by entry, so that those of the large columns count only as far as weak has a part in them.
+  PetscCall(VecPointwiseMult(actual, actual, weak));
+  PetscCall(VecNorm(actual, NORM_1, &terms));
+  const PetscReal noise = 100 * PETSC_MACHINE_EPSILON * terms;
+  form.exact = shift >= -noise && misfit <= PETSC_SQRT_MACHINE_EPSILON * norm;
+  if (form.exact && shift > noise) form.damping = std::sqrt(shift / form.scale);
+  return PETSC_SUCCESS;
 }
 
 } // namespace petscsketch

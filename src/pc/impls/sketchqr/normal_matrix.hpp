@@ -17,4 +17,8 @@ struct NormalForm {
 // PETSc has no getter for the scale and the shift, so they are fitted to a product. Collective.
 PetscErrorCode FindNormalForm(Mat normal, NormalForm &form);
 
+// That fit misses a shift below the rounding errors of the largest columns of A. This finds it from a product with weak, a unit vector that
+// A nearly annihilates, and leaves a form alone that has a damping or is not exact. Collective.
+PetscErrorCode FindHiddenShift(Mat normal, Vec weak, NormalForm &form);
+
 } // namespace petscsketch

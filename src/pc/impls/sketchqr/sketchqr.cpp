@@ -1,8 +1,8 @@
 // PCSKETCHQR applies N N^H, close to the inverse of A^H A, which is how KSPLSQR takes a preconditioner.
 //
-// KSPCGLS never calls its PC, and KSPLSQR can claim a false convergence when A is numerically singular. So the pre-solve step replaces the
-// KSP's solve function by KSPSolve_WithSketchQR(). That restores the original before it does anything else, so an error in the solve leaves
-// the KSP as it was.
+// KSPCGLS never calls its PC, KSPLSQR can claim a false convergence when A is numerically singular, and PCApply() refuses a rectangular
+// Pmat. So the pre-solve step replaces the KSP's solve function by KSPSolve_WithSketchQR(). That restores the original before it does
+// anything else, so an error in the solve leaves the KSP as it was.
 #include "lstsq/under_ksp.hpp"
 #include "lstsq/vectors.hpp"
 #include "pc/impls/sketchqr/normal_matrix.hpp"
@@ -30,8 +30,11 @@ struct SketchQR {
   // Amat as it was when it was last examined.
   Stamp stamp;
   NormalForm form;
-  // Whether KSPLSQR is running.
+  // The vector that last showed a hidden shift. It is tried first, so that an unchanged matrix gives the same damping and keeps its factor.
+  VecHandle weak;
+  // Whether the KSP's own solve function is running, and whether Knoll's guess was put off until then.
   bool solving = false;
+  bool knoll = false;
 };
 
 SketchQR &ContextOf(PC pc)
@@ -39,26 +42,78 @@ SketchQR &ContextOf(PC pc)
   return *static_cast<SketchQR *>(pc->data);
 }
 
+PetscErrorCode FactorForm(PC pc, Mat A, bool verify)
+{
+  SketchQR &context = ContextOf(pc);
+  LeastSquaresSolver &solver = context.solver;
+  solver.settings.damping = context.form.damping;
+  solver.settings.use = context.form.A ? RangeFactor::Use::NormalMatrix : RangeFactor::Use::Precondition;
+  PetscCall(solver.Update(A, 1, verify, pc->reusepreconditioner));
+  PetscCheck(solver.factor().ready(), CommOf(pc), PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
+  return PETSC_SUCCESS;
+}
+
+// A shift matters most where A is smallest, and only the factor tells where that is. If one shows there, A is factored again with it.
+PetscErrorCode LookForHiddenShift(PC pc)
+{
+  SketchQR &context = ContextOf(pc);
+  NormalForm &form = context.form;
+  if (!form.A || !form.exact || form.damping > 0 || context.solver.factor().cols() == 0) return PETSC_SUCCESS;
+  Matrix whole;
+  VecHandle weak;
+  PetscCall(context.solver.factor().DrawWeakDirection(whole));
+  Scale(whole, 1 / ReplicatedNorm(whole));
+  PetscCall(MatCreateVecs(form.A, weak.out(), nullptr));
+  PetscCall(StoreLocalPart(whole, weak));
+  PetscCall(FindHiddenShift(pc->mat, weak, form));
+  if (form.damping == 0) return PETSC_SUCCESS;
+  context.weak = std::move(weak);
+  return FactorForm(pc, form.A, false);
+}
+
 // PETSc watches only Pmat for changes, and misses some of those, so each solve starts with this too.
 PetscErrorCode UpdateFactor(PC pc, bool verify)
 {
   SketchQR &context = ContextOf(pc);
   LeastSquaresSolver &solver = context.solver;
-  if (context.solving || (pc->reusepreconditioner && solver.factor().ready())) return PETSC_SUCCESS;
-  if (verify || context.stamp != StampOf(AsObject(pc->mat))) PetscCall(FindNormalForm(pc->mat, context.form));
-  context.stamp = StampOf(AsObject(pc->mat));
+  if (context.solving || (!verify && pc->reusepreconditioner && solver.factor().ready())) return PETSC_SUCCESS;
+  const Stamp stamp = StampOf(AsObject(pc->mat));
+  const bool examine = verify || context.stamp != stamp;
+  if (context.stamp.id != stamp.id) context.weak.reset();
+  if (examine) PetscCall(FindNormalForm(pc->mat, context.form));
+  if (examine && context.weak) PetscCall(FindHiddenShift(pc->mat, context.weak, context.form));
+  context.stamp = stamp;
   Mat A = context.form.A ? context.form.A : pc->mat;
   const Index m = RowLayout(A)->N, n = ColumnLayout(A)->N;
   PetscCheck(m >= n, CommOf(pc), PETSC_ERR_ARG_SIZ,
              "The matrix is wide, %td x %td, and sketchqr needs at least as many rows as columns; use -ksp_type sketchls", m, n);
-  solver.settings.damping = context.form.damping;
-  solver.settings.use = context.form.A ? RangeFactor::Use::NormalMatrix : RangeFactor::Use::Precondition;
-  PetscCall(solver.Update(A, 1, verify));
-  PetscCheck(solver.factor().ready(), CommOf(pc), PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
+  PetscCall(FactorForm(pc, A, verify));
+  if (examine) PetscCall(LookForHiddenShift(pc));
   // A singular preconditioner is right only if its null space is that of the system.
   PetscCheck(context.form.exact || !solver.factor().Deficient(), CommOf(pc), PETSC_ERR_SUP,
              "The normal matrix is not a multiple of A^H A plus a positive shift, and A has rank %td of %td; scale A itself",
              solver.factor().rank(), n);
+  return PETSC_SUCCESS;
+}
+
+// A shifted normal matrix is regular, but the factor still lacks the directions in which the shift is below rounding. The solution then
+// lacks them too, which is right only if b has no part in them. That part is measured with the columns of A scaled alike.
+PetscErrorCode CheckRhsIsReached(PC pc, KSP ksp, Vec b)
+{
+  const SketchQR &context = ContextOf(pc);
+  const RangeFactor &factor = context.solver.factor();
+  if (context.form.damping == 0 || !factor.Deficient()) return PETSC_SUCCESS;
+  Matrix whole, half, lost;
+  PetscCall(GatherVector(b, whole));
+  PetscCall(factor.ApplyAdjoint(whole, half));
+  PetscCall(factor.ApplyInverseAdjoint(half, lost));
+  AddToColumn(0, -1, whole, lost);
+  for (const View v : {View(whole), View(lost)}) DivideRows(factor.weights(), v);
+  const bool missed = ReplicatedNorm(lost) > std::max(ksp->rtol, 100 * PETSC_SQRT_MACHINE_EPSILON) * ReplicatedNorm(whole);
+  PetscCheck(!missed, CommOf(pc), PETSC_ERR_SUP,
+             "The normal matrix has rank %td of %td to rounding despite its shift %g, and the right-hand side is not in that range; raise "
+             "the shift or scale the columns of A",
+             factor.rank(), factor.cols(), double(context.form.scale * PetscSqr(context.form.damping)));
   return PETSC_SUCCESS;
 }
 
@@ -80,7 +135,7 @@ PetscErrorCode PCApply_SketchQR(PC pc, Vec x, Vec y)
 }
 
 // PCApply() checks its vectors against Pmat, so a square shell stands in for a rectangular one meanwhile.
-PetscErrorCode RunLSQR(KSP ksp)
+PetscErrorCode RunOwnSolve(KSP ksp, bool knoll)
 {
   PC pc = ksp->pc;
   PetscLayout columns = ColumnLayout(pc->mat);
@@ -93,6 +148,11 @@ PetscErrorCode RunLSQR(KSP ksp)
   };
   exchange();
   const Finally restore(exchange);
+  if (knoll) {
+    PetscCall(PCApply(pc, ksp->vec_rhs, ksp->vec_sol));
+    PetscCall(KSP_RemoveNullSpace(ksp, ksp->vec_sol));
+    ksp->guess_zero = PETSC_FALSE;
+  }
   return ksp->ops->solve(ksp);
 }
 
@@ -124,31 +184,38 @@ PetscErrorCode ConfirmLSQR(KSP ksp)
 PetscErrorCode KSPSolve_WithSketchQR(KSP ksp)
 {
   SketchQR *context = nullptr;
-  PetscBool cgls = PETSC_FALSE;
+  PetscBool cgls = PETSC_FALSE, lsqr = PETSC_FALSE;
   SolveFunction own = nullptr;
   PetscCall(PetscObjectQueryFunction(AsObject(ksp), own_solve, &own));
   PetscCall(PetscObjectComposeFunction(AsObject(ksp), own_solve, nullptr));
   ksp->ops->solve = own;
   PetscCall(FindContext(ksp->pc, PC_CLASSID, context));
   if (!context) return own(ksp);
+  const bool knoll = std::exchange(context->knoll, false);
+  if (knoll) ksp->guess_knoll = PETSC_TRUE;
+  if (context->form.A) return RunOwnSolve(ksp, knoll);
   PetscCall(PetscObjectTypeCompare(AsObject(ksp), KSPCGLS, &cgls));
-  // With KSPSetReusePreconditioner() the factor may be that of an earlier matrix. It can still precondition LSQR, but cannot measure the
-  // error. So for CGLS it is brought up to date, and for LSQR the confirmation is skipped.
-  if (cgls && ksp->pc->reusepreconditioner) PetscCall(context->solver.Update(ksp->pc->mat, 1, true));
+  PetscCall(PetscObjectTypeCompare(AsObject(ksp), KSPLSQR, &lsqr));
   // The refinement is CGLS with this preconditioner, restarted from true residuals.
   if (cgls) return SolveUnderKSP(ksp, context->solver, ksp->pc->mat, ksp->transpose_solve);
-  PetscCall(RunLSQR(ksp));
-  return ksp->pc->reusepreconditioner || ksp->transpose_solve ? PetscErrorCode(PETSC_SUCCESS) : ConfirmLSQR(ksp);
+  PetscCall(RunOwnSolve(ksp, knoll));
+  return lsqr && !ksp->transpose_solve ? ConfirmLSQR(ksp) : PetscErrorCode(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCPreSolve_SketchQR(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/)
+PetscErrorCode PCPreSolve_SketchQR(PC pc, KSP ksp, Vec b, Vec /*x*/)
 {
+  SketchQR &context = ContextOf(pc);
   PetscBool least_squares = PETSC_FALSE;
   // PETSc raises this count before a solve and lowers it afterwards, which an error skips. It refuses to solve once the count exceeds 2.
   pc->presolvedone = 1;
+  PetscCall(RunUserPreSolve(pc, ksp));
   PetscCall(UpdateFactor(pc, true));
+  if (b) PetscCall(CheckRhsIsReached(pc, ksp, b));
   PetscCall(PetscObjectTypeCompareAny(AsObject(ksp), &least_squares, KSPLSQR, KSPCGLS, ""));
-  if (!least_squares || ContextOf(pc).form.A || ksp->ops->solve == KSPSolve_WithSketchQR) return PETSC_SUCCESS;
+  const bool rectangular = RowLayout(pc->pmat)->N != ColumnLayout(pc->pmat)->N;
+  if (!(rectangular || (least_squares && !context.form.A)) || ksp->ops->solve == KSPSolve_WithSketchQR) return PETSC_SUCCESS;
+  // For Knoll's guess PETSc would apply the PC before the solve function runs.
+  context.knoll = rectangular && context.form.A && std::exchange(ksp->guess_knoll, PETSC_FALSE);
   PetscCall(PetscObjectComposeFunction(AsObject(ksp), own_solve, ksp->ops->solve));
   ksp->ops->solve = KSPSolve_WithSketchQR;
   return PETSC_SUCCESS;
