@@ -147,3 +147,5 @@ petscsketch_petsc_variable(SCALAPACK_LIB petsc_scalapack)
 petscsketch_petsc_variable(BLASLAPACK_LIB petsc_blas)
 add_library(petscsketch_blas INTERFACE)
 target_link_libraries(petscsketch_blas INTERFACE ${petsc_scalapack} ${petsc_blas})
+# A packaged PETSc, such as conda's, may name these libraries without a folder and keep them beside its own.
+target_link_directories(petscsketch_blas INTERFACE ${SLEPC_LIBRARY_DIRS})

@@ -95,7 +95,7 @@ PetscErrorCode SketchSource::GetDefinition(Definition &definition)
   SketchMat *context = nullptr;
   PetscCall(GetSketchMat(prototype_, context));
   definition = {{}, context->seed, context->sketch->GetParameters()};
-  return PetscStrncpy(definition.type, context->sketch->Type(), sizeof(definition.type));
+  return PetscSNPrintf(definition.type, sizeof(definition.type), "%s", context->sketch->Type());
 }
 
 PetscErrorCode SketchSource::SetDefinition(const Definition &definition)
