@@ -12,7 +12,19 @@ if(NOT PETSCSKETCH_FORTRAN_COMPILER OR NOT PETSCSKETCH_GENERATOR_PYTHON)
   return()
 endif()
 
+# A module can be read only by the compiler that wrote it, so this takes PETSc's rather than one that CMake finds. A packaged PETSc
+# may come without that compiler, which must not stop the library's build.
 set(generated ${CMAKE_CURRENT_BINARY_DIR})
+petscsketch_petsc_variable(FC_FLAGS flags)
+list(FILTER flags INCLUDE REGEX "line-length|integer-8")
+list(TRANSFORM SLEPC_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE includes)
+file(WRITE ${generated}/probe.F90 "use petscsys\nend\n")
+execute_process(COMMAND ${compiler} ${flags} ${includes} -c probe.F90 WORKING_DIRECTORY ${generated} RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+if(failed)
+  message(STATUS "The Fortran module will not be built: ${program} cannot read PETSc's modules")
+  return()
+endif()
+
 set(macros ${generated}/include/petscsketch/finclude/petscsketch.h)
 file(GLOB headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/include/*.h)
 add_custom_command(OUTPUT stubs.cpp petscsketch.F90 ${macros} DEPENDS generate.py module.F90.in macros.h.in stubs.cpp.in ${headers} VERBATIM
@@ -24,11 +36,7 @@ target_include_directories(petscsketch_fortran_stubs PRIVATE ${PROJECT_SOURCE_DI
 target_link_libraries(petscsketch_fortran_stubs PRIVATE petscsketch_petsc)
 target_sources(petscsketch PRIVATE $<TARGET_OBJECTS:petscsketch_fortran_stubs>)
 
-# A module can be read only by the compiler that wrote it, so this takes PETSc's rather than one that CMake finds. The module has
-# only interfaces and constants, so its object file is not needed.
-petscsketch_petsc_variable(FC_FLAGS flags)
-list(FILTER flags INCLUDE REGEX "line-length|integer-8")
-list(TRANSFORM SLEPC_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE includes)
+# The module has only interfaces and constants, so its object file is not needed.
 set(command ${compiler} ${flags} ${includes} -I${generated}/include)
 add_custom_command(OUTPUT petscsketch.o BYPRODUCTS include/petscsketch.mod DEPENDS ${generated}/petscsketch.F90 ${macros} VERBATIM
   WORKING_DIRECTORY ${generated}/include COMMAND ${command} -c ../petscsketch.F90 -o ../petscsketch.o)
