@@ -1,5 +1,5 @@
 if(NOT petscsketch_fortran_command)
-  petscsketch_skipped_test(fortran "this PETSc and SLEPc were built without Fortran")
+  petscsketch_skipped_test(fortran "the Fortran module was not built")
   return()
 endif()
 
