@@ -61,7 +61,7 @@ HWY_INLINE void CombineColumns(ConstRealView a, const Real *ahead, const Real *x
 }
 
 template <int width>
-HWY_INLINE void PipelineColumns(ConstRealView next, Index ahead, const Real *x, Real *y, ConstRealView last, const Real *r,
+HWY_INLINE void PipelineColumns(ConstRealView next, const Real *ahead, const Real *x, Real *y, ConstRealView last, const Real *r,
                                 CompensatedSum<Real> *sums)
 {
   const Tag tag;
@@ -76,7 +76,7 @@ HWY_INLINE void PipelineColumns(ConstRealView next, Index ahead, const Real *x, 
     }
 #pragma GCC unroll 8
     for (int c = 0; c < width; ++c) {
-      for (Index k = i; k < i + run; k += line) Prefetch(&next(k, c) + ahead);
+      for (Index k = i; k < i + run; k += line) __builtin_prefetch(ahead + k + c * next.ld);
       auto term = carries[c];
       for (int v = 0; v < 4; ++v) {
         images[v] = hn::MulAdd(hn::LoadU(tag, &next(i + v * lanes, c)), hn::Set(tag, x[c]), images[v]);
@@ -93,13 +93,14 @@ HWY_INLINE void PipelineColumns(ConstRealView next, Index ahead, const Real *x, 
 
 } // namespace
 
-void Pipeline(ConstRealView next, Index ahead, const Real *x, Real *y, ConstRealView last, const Real *r, CompensatedSum<Real> *sums)
+void Pipeline(ConstRealView next, Index following, const Real *x, Real *y, ConstRealView last, const Real *r, CompensatedSum<Real> *sums)
 {
   constexpr int width = 4;
+  const auto after = [&](Index end) { return end < next.cols ? GroupAt(next, end, std::min<Index>(width, next.cols)) : next.data + following; };
   Index j = 0;
   for (; j + width <= next.cols; j += width)
-    PipelineColumns<width>(next.Columns(j, width), ahead, x + j, y, last.Columns(j, width), r, sums + j);
-  for (; j < next.cols; ++j) PipelineColumns<1>(next.Columns(j, 1), ahead, x + j, y, last.Columns(j, 1), r, sums + j);
+    PipelineColumns<width>(next.Columns(j, width), after(j + width), x + j, y, last.Columns(j, width), r, sums + j);
+  for (; j < next.cols; ++j) PipelineColumns<1>(next.Columns(j, 1), after(next.cols), x + j, y, last.Columns(j, 1), r, sums + j);
 }
 
 void Combine(ConstRealView a, const Real *x, Real *y)
@@ -139,10 +140,10 @@ void AddDots(ConstRealView a, const Real *r, CompensatedSum<Real> *sums)
   HWY_DYNAMIC_DISPATCH(Dots)(a, r, sums);
 }
 
-void AddCombinationAndDots(ConstRealView next, Index ahead, const Real *x, Real *y, ConstRealView last, const Real *r,
+void AddCombinationAndDots(ConstRealView next, Index following, const Real *x, Real *y, ConstRealView last, const Real *r,
                            CompensatedSum<Real> *sums)
 {
-  HWY_DYNAMIC_DISPATCH(Pipeline)(next, ahead, x, y, last, r, sums);
+  HWY_DYNAMIC_DISPATCH(Pipeline)(next, following, x, y, last, r, sums);
 }
 
 } // namespace petscsketch

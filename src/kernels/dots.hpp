@@ -26,10 +26,10 @@ void AddCombination(ConstRealView a, const Real *x, Real *y);
 // sums[j] += a(:, j)^T r. The columns go last to first, as those that a product a x has just read last are nearest in the cache.
 void AddDots(ConstRealView a, const Real *r, CompensatedSum<Real> *sums);
 
-// Both at once, on two blocks of pipeline_rows rows: y += next x, and sums += last^T r. Meanwhile it fetches the block
-// that starts ahead rows after next, so the memory never rests.
-constexpr Index pipeline_rows = 256;
-void AddCombinationAndDots(ConstRealView next, Index ahead, const Real *x, Real *y, ConstRealView last, const Real *r,
+// Both at once, on two blocks of pipeline_rows rows: y += next x, and sums += last^T r. So one block comes from memory while
+// the other comes from the cache. At the end it fetches the first columns of the block that starts following rows after next.
+constexpr Index pipeline_rows = 512;
+void AddCombinationAndDots(ConstRealView next, Index following, const Real *x, Real *y, ConstRealView last, const Real *r,
                            CompensatedSum<Real> *sums);
 
 } // namespace petscsketch
