@@ -16,10 +16,10 @@ namespace petscsketch::HWY_NAMESPACE {
 // The last stages run on this many vectors at a time, which stay in the first-level cache.
 constexpr Index chunk = 256;
 
-// Where vector p of a tile is. The gap after each chunk keeps the long strides of the first stages out of one cache set.
+// Where vector p of a tile is. The gap of a cache line after each chunk keeps the long strides of the first stages out of one cache set.
 constexpr Index Slot(Index p)
 {
-  return p + Index(size_t(p) / chunk);
+  return p + Index(size_t(p) / chunk) * (line / lanes);
 }
 
 // x - 1 y is exact, and runs on the multiply-add units, which some CPUs have beside their adders. The compiler must not see the 1.
@@ -29,18 +29,24 @@ HWY_INLINE Vector OpaqueOne()
   return hn::Set(Tag(), one);
 }
 
-template <int radix>
-HWY_INLINE void Butterflies(Vector *v, Vector one)
+// Transforms the vectors load(first) to load(first + radix - 1) into store(i, vector). Each is loaded as late and stored as early as it
+// can be, which matters where there are only 16 registers.
+template <int radix, int first = 0, typename Load, typename Store>
+HWY_INLINE void Butterflies(const Load &load, const Store &store, Vector one)
 {
-  if constexpr (radix > 1) {
-    Butterflies<radix / 2>(v, one);
-    Butterflies<radix / 2>(v + radix / 2, one);
-  #pragma GCC unroll 16
-    for (int i = 0; i < radix / 2; ++i) {
-      const Vector x = v[i], y = v[i + radix / 2];
-      v[i] = hn::Add(x, y);
-      v[i + radix / 2] = HWY_NATIVE_FMA ? hn::NegMulAdd(y, one, x) : hn::Sub(x, y);
-    }
+  if constexpr (radix == 1) {
+    store(0, load(first));
+  } else {
+    Vector low[radix / 2];
+    Butterflies<radix / 2, first>(
+        load, [&](int i, Vector v) SKETCH_INLINE_LAMBDA { low[i] = v; }, one);
+    Butterflies<radix / 2, first + radix / 2>(
+        load,
+        [&](int i, Vector v) SKETCH_INLINE_LAMBDA {
+          store(i, hn::Add(low[i], v));
+          store(i + radix / 2, HWY_NATIVE_FMA ? hn::NegMulAdd(v, one, low[i]) : hn::Sub(low[i], v));
+        },
+        one);
   }
 }
 
@@ -48,12 +54,8 @@ HWY_INLINE void Butterflies(Vector *v, Vector one)
 template <int radix>
 HWY_INLINE void Transform(const Real *from, Index from_step, Real *to, Index to_step)
 {
-  Vector v[radix];
-  #pragma GCC unroll 32
-  for (int i = 0; i < radix; ++i) v[i] = hn::Load(Tag(), from + i * from_step);
-  Butterflies<radix>(v, OpaqueOne());
-  #pragma GCC unroll 32
-  for (int i = 0; i < radix; ++i) hn::Store(v[i], Tag(), to + i * to_step);
+  Butterflies<radix>([&](int i) SKETCH_INLINE_LAMBDA { return hn::Load(Tag(), from + i * from_step); },
+                     [&](int i, Vector v) SKETCH_INLINE_LAMBDA { hn::Store(v, Tag(), to + i * to_step); }, OpaqueOne());
 }
 
 // A tile whose vectors lie step reals apart.
@@ -65,36 +67,31 @@ struct Tile {
 };
 
 // The stages on the bits log2(span) to log2(span * radix) - 1 of the index, in place.
-template <int radix, Index step, typename Idle>
-HWY_NOINLINE void Pass(Tile<step> tile, Index r, Index span, Idle &idle)
+template <int radix, Index step>
+HWY_NOINLINE void Pass(Tile<step> tile, Index r, Index span)
 {
   // The common case, in which constant strides free the address registers.
   if (radix >= 16 && span == chunk) {
     for (Index base = 0; base < r; base += chunk * radix)
-      for (Real *at = tile[base], *end = at + chunk * step; at < end; at += step) {
-        idle(radix);
+      for (Real *at = tile[base], *end = at + chunk * step; at < end; at += step)
         Transform<radix>(at, Slot(chunk) * step, at, Slot(chunk) * step);
-      }
     return;
   }
   for (Index base = 0; base < r; base += span * radix)
-    for (Index p = base; p < base + span; ++p) {
-      idle(radix);
-      Transform<radix>(tile[p], Slot(span) * step, tile[p], Slot(span) * step);
-    }
+    for (Index p = base; p < base + span; ++p) Transform<radix>(tile[p], Slot(span) * step, tile[p], Slot(span) * step);
 }
 
 // The stages on the bits log2(low) to log2(high) - 1, which are all below or all above the bits of a chunk.
-template <Index step, typename Idle>
-void Passes(Tile<step> tile, Index r, Index low, Index high, Idle &idle)
+template <Index step>
+void Passes(Tile<step> tile, Index r, Index low, Index high)
 {
   for (Index span = low; span < high;) {
     const Index left = high / span, radix = left == 32 ? 32 : left == 64 ? 8 : std::min<Index>(left, 16);
-    if (radix == 2) Pass<2>(tile, r, span, idle);
-    else if (radix == 4) Pass<4>(tile, r, span, idle);
-    else if (radix == 8) Pass<8>(tile, r, span, idle);
-    else if (radix == 16) Pass<16>(tile, r, span, idle);
-    else Pass<32>(tile, r, span, idle);
+    if (radix == 2) Pass<2>(tile, r, span);
+    else if (radix == 4) Pass<4>(tile, r, span);
+    else if (radix == 8) Pass<8>(tile, r, span);
+    else if (radix == 16) Pass<16>(tile, r, span);
+    else Pass<32>(tile, r, span);
     span *= radix;
   }
 }
@@ -106,7 +103,7 @@ HWY_INLINE void TransformChunk(Tile<step> tile, Index r, Index first, Real *resu
 {
   if (r < chunk) {
     for (Index p = 0; p < r; ++p) hn::Store(hn::Load(Tag(), tile[p]), Tag(), result + p * lanes);
-    Passes(Tile<lanes>{result}, r, 1, r, idle);
+    Passes(Tile<lanes>{result}, r, 1, r);
     return;
   }
   const Real *from = tile[first];

@@ -96,7 +96,9 @@ HWY_INLINE void PipelineColumns(ConstRealView next, const Real *ahead, const Rea
 void Pipeline(ConstRealView next, Index following, const Real *x, Real *y, ConstRealView last, const Real *r, CompensatedSum<Real> *sums)
 {
   constexpr int width = 4;
-  const auto after = [&](Index end) { return end < next.cols ? GroupAt(next, end, std::min<Index>(width, next.cols)) : next.data + following; };
+  const auto after = [&](Index end) {
+    return end < next.cols ? GroupAt(next, end, std::min<Index>(width, next.cols)) : next.data + following;
+  };
   Index j = 0;
   for (; j + width <= next.cols; j += width)
     PipelineColumns<width>(next.Columns(j, width), after(j + width), x + j, y, last.Columns(j, width), r, sums + j);

@@ -88,19 +88,19 @@ T *InPlace(MatrixView<T> a, const BlockRange &range, const Sweep &sweep, Index b
   return whole && sweep.Column(lane) < a.cols ? a.Column(sweep.Column(lane)) + range.Offset(b) : nullptr;
 }
 
-// Fetches the input of the next tile evenly over the passes of this one: one across chunks and two within them.
+// Fetches the input of the next tile evenly over the two passes within the chunks of this one.
 struct Prefetcher {
-  static constexpr Index passes = 3;
   const Real *sources[lanes];
   Index done = 0;
   Index size = 0;
-  Index credit = 0;
 
   HWY_INLINE void operator()(Index vectors)
   {
-    for (credit += vectors; credit >= passes * line && done < size; credit -= passes * line, done += line)
+    if (done >= size) return;
+    for (Index k = 0; k < vectors / 2; k += line)
 #pragma GCC unroll 16
-      for (const Real *source : sources) __builtin_prefetch(source + done);
+      for (const Real *source : sources) __builtin_prefetch(source + done + k);
+    done += vectors / 2;
   }
 };
 
@@ -110,6 +110,8 @@ public:
   {
     tile_ = {carver_.Take<Real>(Slot(padded_) * lanes)};
     slots_ = carver_.Take<std::uint32_t>(padded_);
+    sample_offsets_ = carver_.Take<std::uint32_t>(plan.l);
+    chunk_ends_ = carver_.Take<Index>(CeilDiv(plan.r, chunk));
     chunk_ = carver_.Take<Real>(chunk * lanes);
     samples_ = carver_.Take<Real>(plan.l * lanes);
     words_ = carver_.Take<std::uint32_t>(plan.OutputWords());
@@ -128,11 +130,11 @@ public:
       std::fill_n(samples_, plan_.l * lanes, Real(0));
       for (Index block = range.Begin(); block < range.End(); block += sweep.BlockStep()) {
         const Index next = block + sweep.BlockStep();
-        Prefetcher ahead = next < range.End() ? Ahead(a, range, sweep, next) : Ahead(a, range, following, range.Begin());
+        const Prefetcher ahead = next < range.End() ? Ahead(a, range, sweep, next) : Ahead(a, range, following, range.Begin());
         DrawSigns(sweep, block);
         if (sweep.width) LoadTile<true>(a, range, sweep, block);
         else LoadTile<false>(a, range, sweep, block);
-        Passes(tile_, plan_.r, chunk, plan_.r, ahead);
+        Passes(tile_, plan_.r, chunk, plan_.r);
         AddSamples(ahead);
       }
       WriteSamples(sweep, out);
@@ -142,15 +144,14 @@ public:
 
   void LeftTranspose(const BlockRange &range, ConstRealView y, RealView out)
   {
-    Prefetcher none{};
     for (Index column = 0; column < parts * y.cols;) {
       const Sweep sweep = PlanSweep(column, parts * y.cols, range);
       ReadSamples(sweep, y);
       for (Index block = range.Begin(); block < range.End(); block += sweep.BlockStep()) {
         DrawSigns(sweep, block);
         SpreadSamples();
-        Passes(tile_, plan_.r, 1, std::min(plan_.r, chunk), none);
-        Passes(tile_, plan_.r, chunk, plan_.r, none);
+        Passes(tile_, plan_.r, 1, std::min(plan_.r, chunk));
+        Passes(tile_, plan_.r, chunk, plan_.r);
         StoreTile(out, range, sweep, block);
       }
       column = sweep.End();
@@ -163,8 +164,11 @@ private:
   // The padding of a block shorter than a vector goes behind the transform.
   void FindSlots() const
   {
-    for (Index i = 0; i < plan_.r; ++i) slots_[i] = std::uint32_t(Slot(plan_.column[i]));
-    std::fill(slots_ + plan_.r, slots_ + padded_, std::uint32_t(Slot(padded_ - 1)));
+    for (Index i = 0; i < plan_.r; ++i) slots_[i] = std::uint32_t(Slot(plan_.column[i]) * lanes);
+    std::fill(slots_ + plan_.r, slots_ + padded_, std::uint32_t(Slot(padded_ - 1) * lanes));
+    for (Index t = 0; t < plan_.l; ++t) sample_offsets_[t] = std::uint32_t(plan_.rows[t] % chunk * lanes);
+    for (Index c = 0; c * chunk < plan_.r; ++c)
+      chunk_ends_[c] = std::lower_bound(plan_.rows, plan_.rows + plan_.l, (c + 1) * chunk) - plan_.rows;
   }
 
   Prefetcher Ahead(ConstRealView a, const BlockRange &range, const Sweep &sweep, Index block) const
@@ -215,32 +219,41 @@ private:
     Real *const tile = tile_.data;
     const std::uint32_t *const slots = slots_, *const signs = input_signs_;
     const Index r = plan_.r, sign_step = one_block ? 0 : plan_.InputWords();
-    for (Index i = 0; i < r; i += lanes) {
+    const auto square = [&](size_t i, bool prefetch) SKETCH_INLINE_LAMBDA {
       Vector v[lanes];
 #pragma GCC unroll 16
       for (int lane = 0; lane < lanes; ++lane) {
-        __builtin_prefetch(sources[lane] + std::min(i + 4 * line, r - 1));
+        if (prefetch) __builtin_prefetch(sources[lane] + i + 4 * line);
         v[lane] = ApplySigns(signs + lane * sign_step, i, hn::LoadU(Tag(), sources[lane] + i));
       }
       TransposeSquare(v);
 #pragma GCC unroll 16
-      for (int k = 0; k < lanes; ++k) hn::Store(v[k], Tag(), tile + slots[i + k] * lanes);
-    }
+      for (int k = 0; k < lanes; ++k) hn::Store(v[k], Tag(), tile + slots[i + k]);
+    };
+    for (Index word = 0; word < r / 32; ++word)
+#pragma GCC unroll 8
+      for (Index i = 0; i < 32; i += lanes) square(size_t(word) * 32 + i, i % line == 0);
+    for (Index i = r / 32 * 32; i < r; i += lanes) square(i, false);
   }
 
   // Ends the transform, and samples += D~ R tile.
-  HWY_NOINLINE void AddSamples(Prefetcher &ahead) const
+  HWY_NOINLINE void AddSamples(const Prefetcher &prefetcher) const
   {
     const BlockPlan plan = plan_;
     Real *const samples = samples_, *const result = chunk_;
+    const std::uint32_t *const offsets = sample_offsets_;
+    Prefetcher ahead = prefetcher;
     SignReader signs(output_signs_);
-    for (Index t = 0; t < plan.l;) {
-      const Index first = plan.rows[t] / chunk * chunk;
-      TransformChunk(tile_, plan.r, first, result, ahead);
-      for (; t < plan.l && plan.rows[t] < first + chunk; ++t) {
+    for (Index t = 0, c = 0; t < plan.l; ++c) {
+      const Index end = chunk_ends_[c];
+      if (t < end) TransformChunk(tile_, plan.r, c * chunk, result, ahead);
+      while (t < end) {
         if (t % 32 == 0) signs.Refill();
-        const Vector sample = signs.Apply(hn::Load(Tag(), result + (plan.rows[t] - first) * lanes));
-        hn::Store(hn::Add(hn::Load(Tag(), samples + t * lanes), sample), Tag(), samples + t * lanes);
+#pragma GCC unroll 4
+        for (const Index stop = std::min(end, (t | 31) + 1); t < stop; ++t) {
+          const Vector sample = signs.Apply(hn::Load(Tag(), result + offsets[t]));
+          hn::Store(hn::Add(hn::Load(Tag(), samples + t * lanes), sample), Tag(), samples + t * lanes);
+        }
       }
     }
   }
@@ -315,7 +328,9 @@ private:
   Index padded_;
   Carver carver_;
   Tile<lanes> tile_{};
-  std::uint32_t *slots_; // where in the tile each input goes
+  std::uint32_t *slots_;          // where in the tile each input goes
+  std::uint32_t *sample_offsets_; // where in its chunk each sample is
+  Index *chunk_ends_;             // the number of samples in each chunk and those before it
   Real *chunk_;
   Real *samples_;
   std::uint32_t *words_;

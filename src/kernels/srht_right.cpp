@@ -22,6 +22,25 @@ constexpr Index load_radix = 16;
 constexpr Index bundle_step = load_radix * lanes + line;
 using Strand = Tile<bundle_step>;
 
+// Loading reads so many columns at a time, in runs of so many reals. Columns may share their cache sets, so that more would evict each
+// other.
+constexpr int columns_at_once = 4;
+constexpr Index run = 4 * line;
+
+// The first stages on a run of some columns, which meanwhile fetches their next run.
+template <int radix>
+HWY_INLINE void LoadRun(const Real *const *sources, const Real *signs, const Real *const *next, Index start, Index count, Real *to)
+{
+  const Vector one = OpaqueOne();
+  for (Index k = 0; k < count; k += lanes) {
+    if (k % line == 0)
+      for (int i = 0; i < radix; ++i) Prefetch(next[i] + k);
+    Butterflies<radix>([&](int i)
+                           SKETCH_INLINE_LAMBDA { return hn::Mul(hn::LoadU(Tag(), sources[i] + start + k), hn::Set(Tag(), signs[i])); },
+                       [&](int i, Vector sum) SKETCH_INLINE_LAMBDA { hn::Store(sum, Tag(), to + k * load_radix + i * lanes); }, one);
+  }
+}
+
 // Fetches the next bundle evenly over the two passes within the chunks of this one.
 struct Prefetcher {
   const Real *next = nullptr;
@@ -49,7 +68,8 @@ public:
     // The last bundle is only prefetched.
     bundles_ = carver_.Take<Real>(BundleSize() * (CeilDiv(height_ / lanes * radix_, load_radix) + 1));
     chunk_ = carver_.Take<Real>(chunk * lanes);
-    samples_ = carver_.Take<Real>((plan.l + 1) * height_);
+    samples_ = carver_.Take<Real>((plan.l + 1) * height_ + chunk / 4 * lanes); // the end is only prefetched
+    sample_signs_ = carver_.Take<Real>(plan.l);
     input_signs_ = carver_.Take<std::uint32_t>(plan.InputWords());
     output_signs_ = carver_.Take<std::uint32_t>(plan.OutputWords());
     zeros_ = carver_.Take<Real>(height_);
@@ -68,6 +88,7 @@ public:
       for (Index block = range.Begin(); block < range.End(); ++block) {
         plan_.InputSigns(block, input_signs_);
         plan_.OutputSigns(block, output_signs_);
+        for (Index t = 0; t < plan_.l; ++t) sample_signs_[t] = BitAt(output_signs_, t) ? -1 : 1;
         LoadAndTransformAcrossChunks(a.Rows(row, rows), range.Offset(block));
         AddSamples();
       }
@@ -89,8 +110,7 @@ private:
     else if (radix == 4) LoadTiles<4>(a, offset);
     else if (radix == 8) LoadTiles<8>(a, offset);
     else LoadTiles<load_radix>(a, offset);
-    Prefetcher none;
-    for (Index strand = 0; strand < vectors_ * radix; ++strand) Passes(StrandAt(strand), span_, chunk, span_, none);
+    for (Index strand = 0; strand < vectors_ * radix; ++strand) Passes(StrandAt(strand), span_, chunk, span_);
   }
 
   // The column of a that goes to entry p of the transforms.
@@ -104,6 +124,8 @@ private:
   template <int radix>
   HWY_NOINLINE void LoadTiles(ConstRealView a, Index offset) const
   {
+    constexpr int inner = std::min(radix, columns_at_once);
+    HWY_ALIGN Real halfway[run * load_radix];
     const Index span = span_, length = vectors_ * lanes, bundle_size = BundleSize();
     // Bundles too large for the cache are written past it, which saves reading each line first.
     const bool stream = length * plan_.r * Index(sizeof(Real)) > 2 * CacheBytes();
@@ -117,20 +139,27 @@ private:
         if (a.rows < length) sources[i] = Padded(sources[i], a.rows, staging_ + i * height_);
       }
       Real *const first = bundles_ + Slot(p) * bundle_step;
-      for (size_t k = 0; k < size_t(length); k += lanes) {
-        const size_t strand = k / lanes * radix;
-        Real *const to = first + strand / load_radix * bundle_size + strand % load_radix * lanes;
-        if (k % line == 0)
+      for (Index start = 0; start < length; start += run) {
+        const Index count = std::min(run, length - start);
+        for (int i = 0; i < radix; i += inner) {
+          const Real *next[inner];
+          for (int k = 0; k < inner; ++k) next[k] = start + run < length ? sources[i + k] + start + run : ahead[i + k];
+          LoadRun<inner>(sources + i, signs + i, next, start, count, halfway + i * lanes);
+        }
+        for (Index k = 0; k < count; k += lanes) {
+          const size_t strand = size_t(start + k) / lanes * radix;
+          Real *const to = first + strand / load_radix * bundle_size + strand % load_radix * lanes;
+          Vector v[radix];
+#pragma GCC unroll 4
+          for (int i = 0; i < inner; ++i)
+            Butterflies<radix / inner>(
+                [&](int j) SKETCH_INLINE_LAMBDA { return hn::Load(Tag(), halfway + k * load_radix + (j * inner + i) * lanes); },
+                [&](int j, Vector sum) SKETCH_INLINE_LAMBDA { v[j * inner + i] = sum; }, OpaqueOne());
 #pragma GCC unroll 16
-          for (int i = 0; i < radix; ++i) Prefetch(ahead[i] + k);
-        Vector v[radix];
-#pragma GCC unroll 16
-        for (int i = 0; i < radix; ++i) v[i] = hn::Mul(hn::LoadU(Tag(), sources[i] + k), hn::Set(Tag(), signs[i]));
-        Butterflies<radix>(v, OpaqueOne());
-#pragma GCC unroll 16
-        for (int i = 0; i < radix; ++i)
-          if (stream) hn::Stream(v[i], Tag(), to + i * lanes);
-          else hn::Store(v[i], Tag(), to + i * lanes);
+          for (int i = 0; i < radix; ++i)
+            if (stream) hn::Stream(v[i], Tag(), to + i * lanes);
+            else hn::Store(v[i], Tag(), to + i * lanes);
+        }
       }
     }
     if (stream) hwy::FlushStream();
@@ -146,7 +175,7 @@ private:
   HWY_NOINLINE void AddSamples() const
   {
     const BlockPlan plan = plan_;
-    static constexpr Real sign[2] = {1, -1};
+    const Real *const signs = sample_signs_;
     Prefetcher ahead;
     for (Index vector = 0; vector < vectors_; ++vector) {
       if (vector * radix_ % load_radix == 0)
@@ -156,9 +185,9 @@ private:
         const Index first = plan.rows[t] / chunk * chunk;
         TransformChunk(StrandAt(vector * radix_ + first / span_), span_, first % span_, result, ahead);
         for (; t < plan.l && plan.rows[t] < first + chunk; ++t) {
-          Prefetch(samples + std::min(t + chunk / 4, plan.l) * lanes);
+          Prefetch(samples + (t + chunk / 4) * lanes);
           const Vector sample = hn::Load(Tag(), result + (plan.rows[t] - first) * lanes);
-          const Vector sum = hn::MulAdd(sample, hn::Set(Tag(), sign[BitAt(output_signs_, t)]), hn::Load(Tag(), samples + t * lanes));
+          const Vector sum = hn::MulAdd(sample, hn::Set(Tag(), signs[t]), hn::Load(Tag(), samples + t * lanes));
           hn::Store(sum, Tag(), samples + t * lanes);
         }
       }
@@ -190,6 +219,7 @@ private:
   Real *bundles_;
   Real *chunk_;
   Real *samples_;
+  Real *sample_signs_;
   std::uint32_t *input_signs_;
   std::uint32_t *output_signs_;
   Real *zeros_;
