@@ -35,13 +35,16 @@ private:
   Array<PetscScalar> storage_;
 };
 
-// Copy() for columns so short that a call for each would take longer than the copy.
+// Copy() for columns so short that a call for each would take longer than the copy. If to is twice as high, its lower half is cleared.
 template <Index width = sweep_width>
 void CopyLanes(ConstView from, View to)
 {
   if constexpr (width > 1)
     if (from.rows < width) return CopyLanes<width / 2>(from, to);
-  for (Index j = 0; j < from.cols; ++j) std::memcpy(static_cast<void *>(to.Column(j)), from.Column(j), width * sizeof(PetscScalar));
+  for (Index j = 0; j < from.cols; ++j) {
+    std::memcpy(static_cast<void *>(to.Column(j)), from.Column(j), width * sizeof(PetscScalar));
+    if (to.rows > width) std::memset(static_cast<void *>(to.Column(j) + width), 0, width * sizeof(PetscScalar));
+  }
 }
 
 // Calls sweep(first, count, width) for ranges of the columns of a block, where width is the count padded to a power of two.
@@ -200,7 +203,7 @@ private:
   {
     const Index width = xt.rows;
     PetscCall(FetchGhosts(xt));
-    PetscCall(between_.AllocateZero(2 * width, xt.cols + ghosts_));
+    PetscCall(between_.Allocate(2 * width, xt.cols + ghosts_));
     PetscCall(ghost_sums_.Allocate(width, ghosts_));
     const View own = between_.Columns(0, xt.cols), ghost = between_.Columns(xt.cols, ghosts_);
     CopyLanes(xt, own);
