@@ -129,6 +129,28 @@ TEST(Snapshots, SolvesAndRefusalsAlongTheWayChangeNothing)
   EXPECT_ERROR(LRAAppendColumn(CreateLra(LRARSVD, ""), DistributeColumn(a, 0)), "cannot stream");
 }
 
+// The sketch has directions at the rounding floor, and which of them count as above it differs with the seed and the BLAS.
+TEST(SingleView, ASketchLargerThanTheRankOfTheDataIsExact)
+{
+  if (Size() != 1) GTEST_SKIP();
+  const Mesh mesh(80);
+  const Dense a = mesh.Wave(110);
+  const MatHandle A = Distribute(a), mass = Distribute(mesh.mass, Layout::Even, Storage::Aij);
+  for (const bool weighted : {false, true}) {
+    const Dense root = weighted ? mesh.root : Identity(80, 80);
+    const std::vector<double> values = SingularValues(root * CenteredColumns(a));
+    for (int seed = 0; seed < 200; ++seed) {
+      testing::Message options;
+      options << "-lra_rank 9 -lra_sketch_size 68 -lra_center columns -lra_sketch_mat_sketch_seed " << seed;
+      const LraHandle lra = CreateLra(LRASINGLEVIEW, options.GetString());
+      OK(LRASetOperator(lra, A));
+      if (weighted) OK(LRASetInnerProduct(lra, mass));
+      const Result result = Solve(lra, &root);
+      for (size_t i = 0; i < 9; ++i) ASSERT_NEAR(result.s[i], values[i], tolerance * values[0]) << options;
+    }
+  }
+}
+
 TEST(Checkpoint, ARunResumedOnOtherRanksEqualsAnUnbrokenOne)
 {
   const Mesh mesh(80);

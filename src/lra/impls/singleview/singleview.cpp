@@ -22,6 +22,7 @@ struct Core {
   Matrix t;
   Matrix c;
   Index kept = 0;
+  PetscReal noise = 0; // the rounding error of Y x, for a unit vector x
   bool sound = true;
 };
 
@@ -32,6 +33,7 @@ PetscErrorCode SolveForCore(View left, View right, ConstView z, Core &core)
   const Index l = left.cols;
   Matrix u, r, half;
   Array<PetscReal> values;
+  core.noise = 4 * eps * FrobeniusNorm(left);
   PetscCall(Svd(left, u, values, core.t));
   const PetscReal floor = std::max(4 * eps * values[0], std::numeric_limits<PetscReal>::min());
   core.kept = std::count_if(values.begin(), values.end(), [&](PetscReal value) { return value > floor; });
@@ -73,6 +75,9 @@ PetscErrorCode RightVectors(View gram, Core &core, Matrix &v, double (&sizes)[2]
   Array<PetscReal> values;
   // A column of Q that is far longer than its sketch is a direction that Φ has lost.
   for (Index j = 0; j < l; ++j) core.sound = core.sound && PetscAbsScalar(gram(j, j)) < 1 / eps;
+  // A column that is mostly rounding errors can come out too short for its angles with the others. The Gram matrix is then indefinite, and
+  // its root wrong in the leading directions too. Adding the noise prevents that, and changes A by no more than the noise.
+  for (Index j = 0; j < core.kept; ++j) gram(j, j) += PetscSqr(core.noise * FrobeniusNorm(core.t.Columns(j, 1)));
   Fill(gram.Columns(core.kept, l - core.kept), 0);
   PetscCall(roots.Factor(gram));
   PetscCall(Rotate(roots.negative, core.c, l, product));
