@@ -74,7 +74,7 @@ PetscErrorCode Judge::AreBeyondDoubt(const RitzPair *pairs, Index count, bool &s
     PetscReal value = pairs[i].value, residual = pairs[i].residual + Doubt(), estimate = 0;
     PetscCall(problem_.ForTest(value, residual));
     PetscCall(Estimate(value, residual, estimate));
-    sure = estimate < control_.tolerance || residual <= AcceptedFloor() * problem_.ForMonitor(norm_);
+    sure = estimate < control_.tolerance;
   }
   return BroadcastBytes(problem_.rows->comm, &sure, sizeof(sure));
 }

@@ -25,7 +25,8 @@ public:
 
   // Whether a pair needs no further steps: it passes the test by its residual in the decomposition, is at the floor, or is locked.
   PetscErrorCode Passes(const RitzPair &pair, PetscReal &estimate, bool &passes) const;
-  // Whether all these pairs have converged even with the errors of the products.
+  // Whether all these pairs pass the test even with the errors of the products. The floor does not count here: LAPACK's errors in the
+  // projected problem can be as large, so only a measurement shows that it is met.
   PetscErrorCode AreBeyondDoubt(const RitzPair *pairs, Index count, bool &sure) const;
   // How many leading pairs have converged by their measured residuals, from which the estimates are recomputed. With last_resort, a
   // transformed problem that accepts the floor also accepts residuals up to tolerance * norm, since its solves may allow no better.

@@ -219,5 +219,5 @@ TEST(Hard, DISABLED_SweepOfMultipleValues)
 
 TEST(Hard, DISABLED_SweepOfKindsOfData)
 {
-  SweepKindsOfData(Rank(), 24, Size(), 500, PETSC_COMM_SELF);
+  SweepKindsOfData(Rank(), 72, Size(), 500, PETSC_COMM_SELF);
 }
