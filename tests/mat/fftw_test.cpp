@@ -3,6 +3,7 @@
 
 #include <dlfcn.h>
 #include <fftw3.h>
+#include <malloc.h>
 
 using namespace test;
 
@@ -53,6 +54,8 @@ char *fftwf_export_wisdom_to_string()
 TEST(Fftw, ASketchOutlivesAMatFftwWhoseDestructionEndsAllPlans)
 {
   const Options options("-mat_blocksrht_kernel fftw");
+  // Freed memory is overwritten, since a plan that has ended could otherwise still work.
+  mallopt(M_PERTURB, 0xa5);
   for (const MatType type : {MATBLOCKSRTT, MATBLOCKSRHT}) {
     const MatHandle S = CreateSketch(type, 9, length, 8);
     for (int round = 0; round < 3; ++round) {
@@ -60,6 +63,7 @@ TEST(Fftw, ASketchOutlivesAMatFftwWhoseDestructionEndsAllPlans)
       EndAllPlans();
     }
   }
+  mallopt(M_PERTURB, 0);
 }
 
 TEST(Fftw, AnInterfaceWithoutWisdomServes)
