@@ -37,22 +37,33 @@ double SumOverSeeds(int seeds, Trial trial)
   return sum;
 }
 
-// How often a solver's claims are wrong: the estimate by more than a factor of 2, or a tolerance said to be met.
-std::pair<double, double> CountFalseClaims(const std::string &type, const std::vector<double> &values, bool coordinate, int seeds)
+struct Tally {
+  double estimates = 0;  // off by more than a factor of 2
+  double tolerances = 0; // said to be met but missed, or refused though the solver was free to choose its sketch size
+  double refusals = 0;   // with a sketch size that is barely enough
+};
+
+Tally CountFalseClaims(const std::string &type, const std::vector<double> &values, bool coordinate, int seeds)
 {
   const Dense a = MatrixFor(type, 150, 120, values, coordinate);
   // A shell hides its norm and its trace, so that everything rests on the probes.
   const MatHandle A = OnSelf(a, Storage::Shell);
   const double tolerance = 1.5 * OptimalError(type, values, 8);
-  const double estimates = SumOverSeeds(seeds, [&](int seed) {
+  std::vector<bool> refused(seeds);
+  Tally tally;
+  tally.estimates = SumOverSeeds(seeds, [&](int seed) {
     const Result result = Solve(type, "-lra_rank 8 -lra_sketch_size 16 -lra_power_its 0" + Seed(seed), A);
     return std::abs(std::log2(result.estimate / TrueError(type, a, result.Product()))) > 1;
   });
-  const double tolerances = SumOverSeeds(seeds, [&](int seed) {
-    const Result result = Solve(type, "-lra_sketch_size 24 -lra_power_its 0 -lra_tol " + std::to_string(tolerance) + Seed(seed), A);
-    return result.reason == LRA_CONVERGED_TOL && TrueError(type, a, result.Product()) > tolerance;
+  tally.tolerances = SumOverSeeds(seeds, [&](int seed) {
+    const std::string options = "-lra_power_its 0 -lra_tol " + std::to_string(tolerance) + Seed(seed);
+    Result result = Solve(type, "-lra_sketch_size 24 " + options, A);
+    refused[seed] = result.reason != LRA_CONVERGED_TOL;
+    if (refused[seed]) result = Solve(type, options, A);
+    return result.reason != LRA_CONVERGED_TOL || TrueError(type, a, result.Product()) > tolerance;
   });
-  return {estimates, tolerances};
+  tally.refusals = SumOverSeeds(seeds, [&](int seed) { return bool(refused[seed]); });
+  return tally;
 }
 
 // Its residual after rank 8 has rank one, which is the worst case for the probes.
@@ -115,9 +126,9 @@ TEST_F(Statistics, EstimatesAreWithinAFactorOfTwoAndTolerancesHold)
   for (const std::string &type : lra_types) {
     double estimates = 0;
     for (const auto &values : {cliff, Spectrum("fast", 120), Spectrum("polynomial", 120)}) {
-      const auto [wrong_estimates, wrong_tolerances] = CountFalseClaims(type, values, values == cliff, 70);
-      estimates += wrong_estimates;
-      EXPECT_EQ(wrong_tolerances, 0) << type;
+      const Tally tally = CountFalseClaims(type, values, values == cliff, 70);
+      estimates += tally.estimates;
+      EXPECT_EQ(tally.tolerances, 0) << type;
     }
     EXPECT_LE(estimates, 0.01 * 3 * 70) << type;
   }
@@ -129,9 +140,9 @@ TEST_F(Statistics, DISABLED_SweepOfAThousandSeeds)
   for (const std::string &type : lra_types)
     for (const auto &values : {cliff, Spectrum("polynomial", 120)})
       for (const bool coordinate : {true, false}) {
-        const auto [estimates, tolerances] = CountFalseClaims(type, values, coordinate, 1000);
-        OK(PetscPrintf(PETSC_COMM_WORLD, "%s, %s, %s: %g estimates off, %g tolerances missed\n", type.c_str(),
-                       values == cliff ? "cliff" : "polynomial", coordinate ? "coherent" : "random", estimates, tolerances));
+        const auto [estimates, tolerances, refusals] = CountFalseClaims(type, values, coordinate, 1000);
+        OK(PetscPrintf(PETSC_COMM_WORLD, "%s, %s, %s: %g estimates off, %g tolerances missed, %g refused at first\n", type.c_str(),
+                       values == cliff ? "cliff" : "polynomial", coordinate ? "coherent" : "random", estimates, tolerances, refusals));
         EXPECT_LE(estimates, 10);
         EXPECT_EQ(tolerances, 0);
       }
