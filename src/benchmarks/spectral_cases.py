@@ -45,9 +45,9 @@ def hashed(bench: Harness, ranks: int) -> None:
 
 def hessian(bench: Harness, ranks: int) -> None:
     for count in (20, 100):
-        variants = eps_variants(count, 1, "-count_products", ["", f"-eps_ncv {count * 3 // 2}"])
+        variants = eps_variants(count, 3, "-count_products", ["", f"-eps_ncv {count * 3 // 2}"])
         ours, *peers = bench.run(f"{count} eigenpairs of a shell", ranks, "-input hessian", variants)
-        judge(bench, [ours], None)
+        judge(bench, [ours, *peers], None)
         bench.compare(ours, min(peers, key=lambda peer: peer.iterations), "cost", 1.5, "iterations")
 
 

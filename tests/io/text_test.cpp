@@ -99,15 +99,16 @@ TEST(Table, WhatIsAmbiguousIsRefused)
 
 TEST(Table, TextIsLeftOutAndTheHeaderGivesTheNames)
 {
-  const std::vector<std::string> files{"date,site,größe,b\n2024-01-10,north,1.5,-2\n2024-01-11,south,4,0.25\n",
-                                       "Messwerte;;;\n;;;\nDatum;gr\366\337e;Ort;b\n10.01.2024;1,5;K\xF6ln, Nord;-2\n11.01.2024;4;Bonn;0,25\n",
-                                       Utf16(u"\uFEFFname\tgröße\tb\r\n\U0001F600\t1.5\t-2\r\nBob\t4\t0.25\r\n", false),
-                                       "Weights, by site, in kg\nsite,größe,b\n,[m],[s]\nApt #5,1.5,-2\n5\" disk,4,0.25\n",
-                                       "größe,\"long\nnote\",b,more\n1.5,\"one\n\"\"two\"\", 3\",-2,\n4,,0.25,\n",
-                                       "größe b\nx 1.5 -2\ny 4 0.25\n",
-                                       ",größe,b\n7,1.5,-2\n8,4,0.25\n",
-                                       "# größe,b\n1.5,-2\n4,0.25\n",
-                                       "time,größe,b\n2024-01-10 12:30:00,1.5,-2\n2024-01-10 12:31:00,4,0.25\n"};
+  const std::vector<std::string> files{
+      "date,site,größe,b\n2024-01-10,north,1.5,-2\n2024-01-11,south,4,0.25\n",
+      "Messwerte;;;\n;;;\nDatum;gr\366\337e;Ort;b\n10.01.2024;1,5;K\xF6ln, Nord;-2\n11.01.2024;4;Bonn;0,25\n",
+      Utf16(u"\uFEFFname\tgröße\tb\r\n\U0001F600\t1.5\t-2\r\nBob\t4\t0.25\r\n", false),
+      "Weights, by site, in kg\nsite,größe,b\n,[m],[s]\nApt #5,1.5,-2\n5\" disk,4,0.25\n",
+      "größe,\"long\nnote\",b,more\n1.5,\"one\n\"\"two\"\", 3\",-2,\n4,,0.25,\n",
+      "größe b\nx 1.5 -2\ny 4 0.25\n",
+      ",größe,b\n7,1.5,-2\n8,4,0.25\n",
+      "# größe,b\n1.5,-2\n4,0.25\n",
+      "time,größe,b\n2024-01-10 12:30:00,1.5,-2\n2024-01-10 12:31:00,4,0.25\n"};
   for (const std::string &file : files) {
     EXPECT_EQ(Parse(file), (Rows{{1.5, -2}, {4, 0.25}})) << file;
     const io::Columns columns = Describe(file).columns;

@@ -125,7 +125,8 @@ PetscErrorCode FinishFromBasis(SvdJob &job, SVDSketchPlan plan, ConstView basis)
   PetscCall(image.Allocate(basis.rows, wanted));
   PetscCall(job.A.Backward(job.left.Columns(0, wanted), image));
   PetscCall(ResidualNorms(job.A.comm(), image, job.pairs.vectors, job.pairs.values, bounds));
-  // The other residual, A v - σ u, is zero but for rounding errors. Those of the small SVD are the largest, and are alike in both residuals.
+  // The other residual, A v - σ u, is zero but for rounding errors. Those of the small SVD are the largest, and are alike in both
+  // residuals.
   const PetscReal floor = rounding_floor * job.pairs.values[0];
   for (PetscReal &bound : bounds) bound = std::hypot(bound, std::clamp(bound, floor / 5, floor));
   PetscCall(BoundsPass(job, job.pairs.values, bounds, estimates, pass));
