@@ -30,9 +30,9 @@ PETSCSKETCH_EXTERN PetscErrorCode PetscSketchGetSIMDTarget(const char *name[]);
 
 /** Sets whether the library may use its own SIMD kernels for dense matrix products and triangular solves.
 
-    Not collective. By default it does so for real scalars and a BLAS with one thread: for large products on CPUs with AVX-512, and
-    for tall triangular solves on any CPU. With PETSC_FALSE all of these go to PETSc's BLAS. The results differ by rounding only, and
-    the fast transforms of the sketches are not affected.
+    Not collective. By default it does so for real scalars and a BLAS with one thread: for large products on CPUs with AVX-512, for tall
+    and thin ones with AVX2, and for tall triangular solves on any CPU. With PETSC_FALSE all of these go to PETSc's BLAS. The results
+    differ by rounding only, and the fast transforms of the sketches are not affected.
     \param use PETSC_FALSE to leave all products to BLAS
     \par Option
     `-petscsketch_simd_products <bool>`, read by PetscSketchInitializePackage()

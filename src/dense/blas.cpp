@@ -32,7 +32,8 @@ bool KernelsAllowed()
 bool KernelsPay(Index rows, Index columns, Index terms)
 {
   const bool large = rows >= 16 && columns >= 2 && double(rows) * double(columns) * double(terms) >= 0x1p20;
-  return large && HasWideVectors() && KernelsAllowed();
+  const bool thin = (rows <= 256) + (columns <= 256) + (terms <= 256) >= 2;
+  return large && VectorBytes() >= (thin ? 32 : 64) && KernelsAllowed();
 }
 
 // The same for a long matrix and a few columns, on any instruction set.
@@ -55,6 +56,25 @@ PetscErrorCode KernelProduct(PetscScalar alpha, Op op_a, ConstView a, Op op_b, C
   PetscCall(workspace.Allocate(ProductWorkspace(right)));
   SimdProduct(PetscRealPart(alpha), left, right, PetscRealPart(beta), AsReal(c), workspace.data());
   return PetscLogFlops(2.0 * double(c.rows) * double(c.cols) * double(right.rows()));
+}
+
+// The upper triangle of g = op(a) op(a)^H + beta g.
+PetscErrorCode HermitianProduct(Op op, ConstView a, PetscReal beta, View g)
+{
+  if (g.Empty()) return PETSC_SUCCESS;
+  Sizes a_sizes, g_sizes;
+  PetscCall(a_sizes.Of(a));
+  PetscCall(g_sizes.Of(g));
+  const PetscReal one = 1;
+  const Int terms = op == Op::None ? a_sizes.n : a_sizes.m;
+  if (KernelsPay(g.rows, g.cols, terms)) {
+    Array<char> workspace;
+    PetscCall(workspace.Allocate(GramWorkspace(g.cols)));
+    SimdGram({AsReal(a), op == Op::None}, beta, AsReal(g), workspace.data());
+  } else {
+    SketchHerk("U", Letter(op), &g_sizes.n, &terms, &one, a.data, &a_sizes.ld, &beta, g.data, &g_sizes.ld);
+  }
+  return PetscLogFlops(double(terms) * double(g.cols) * double(g.cols));
 }
 
 template <typename Routine>
@@ -102,19 +122,12 @@ PetscErrorCode Gemm(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView 
 
 PetscErrorCode Gram(ConstView a, PetscReal beta, View g)
 {
-  if (g.Empty()) return PETSC_SUCCESS;
-  Sizes a_sizes, g_sizes;
-  PetscCall(a_sizes.Of(a));
-  PetscCall(g_sizes.Of(g));
-  const PetscReal one = 1;
-  if (KernelsPay(g.rows, g.cols, a.rows)) {
-    Array<char> workspace;
-    PetscCall(workspace.Allocate(GramWorkspace(a.cols)));
-    SimdGram(AsReal(a), beta, AsReal(g), workspace.data());
-  } else {
-    SketchHerk("U", Letter(Op::Adjoint), &a_sizes.n, &a_sizes.m, &one, a.data, &a_sizes.ld, &beta, g.data, &g_sizes.ld);
-  }
-  return PetscLogFlops(double(a.rows) * double(a.cols) * double(a.cols));
+  return HermitianProduct(Op::Adjoint, a, beta, g);
+}
+
+PetscErrorCode CoGram(ConstView a, PetscReal beta, View g)
+{
+  return HermitianProduct(Op::None, a, beta, g);
 }
 
 PetscErrorCode SolveUpperLeft(Op op, ConstView r, View b)

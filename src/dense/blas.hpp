@@ -18,6 +18,8 @@ inline PetscErrorCode Multiply(ConstView a, ConstView b, View c)
 
 // The upper triangle of g = a^H a + beta g; the lower one is left alone.
 PetscErrorCode Gram(ConstView a, PetscReal beta, View g);
+// The same for a a^H.
+PetscErrorCode CoGram(ConstView a, PetscReal beta, View g);
 
 // With r upper triangular: b = op(r)^-1 b, b = r b and a = a r.
 PetscErrorCode SolveUpperLeft(Op op, ConstView r, View b);

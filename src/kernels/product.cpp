@@ -192,9 +192,9 @@ void MultiplyBySlab(Real alpha, Operand a, Panels b, Real beta, RealView c, Real
 
 } // namespace
 
-bool IsWide()
+Index Bytes()
 {
-  return lanes == line;
+  return lanes * Index(sizeof(Real));
 }
 
 Index ProductBytes(Operand b)
@@ -221,14 +221,14 @@ Index GramBytes(Index columns)
   return carver.Bytes();
 }
 
-void Gram(ConstRealView a, Real beta, RealView g, void *workspace)
+void Gram(Operand a, Real beta, RealView g, void *workspace)
 {
-  const Index n = a.cols;
+  const Index n = a.cols();
   Real *buffer = Carver(workspace).Take<Real>(Panels::Length(n, gram_terms));
-  for (Index p = 0; p < a.rows; p += gram_terms) {
-    const Operand block = Clip({a, true}, 0, p, n, gram_terms);
+  for (Index p = 0; p < a.rows(); p += gram_terms) {
+    const Operand block = Clip(a.Transpose(), 0, p, n, gram_terms);
     const Panels panels = Pack(block, buffer);
-    Lookahead ahead(Clip({a, true}, 0, p + gram_terms, n, gram_terms).stored, Rounds(n, n, gram_terms) / 2);
+    Lookahead ahead(Clip(a.Transpose(), 0, p + gram_terms, n, gram_terms).stored, Rounds(n, n, gram_terms) / 2);
     for (Index i = 0; i < n; i += gram_rows)
       AllTiles(panels.From(i, 0), panels.From(i, 0), {block.cols(), 1, p ? 1 : beta}, g.Block(i, i, std::min(gram_rows, n - i), n - i), 0,
                ahead);
@@ -241,15 +241,15 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace petscsketch {
 
-HWY_EXPORT(IsWide);
+HWY_EXPORT(Bytes);
 HWY_EXPORT(ProductBytes);
 HWY_EXPORT(Product);
 HWY_EXPORT(GramBytes);
 HWY_EXPORT(Gram);
 
-bool HasWideVectors()
+Index VectorBytes()
 {
-  return HWY_DYNAMIC_DISPATCH(IsWide)();
+  return HWY_DYNAMIC_DISPATCH(Bytes)();
 }
 
 Index ProductWorkspace(Operand b)
@@ -267,7 +267,7 @@ Index GramWorkspace(Index columns)
   return HWY_DYNAMIC_DISPATCH(GramBytes)(columns);
 }
 
-void SimdGram(ConstRealView a, Real beta, RealView g, void *workspace)
+void SimdGram(Operand a, Real beta, RealView g, void *workspace)
 {
   HWY_DYNAMIC_DISPATCH(Gram)(a, beta, g, workspace);
 }

@@ -20,8 +20,8 @@ struct Operand {
   }
 };
 
-// Whether the SIMD target has vectors of 64 bytes, for which these are tuned.
-bool HasWideVectors();
+// The size of the SIMD target's vectors.
+Index VectorBytes();
 
 // With at most this many rows and columns in b, c may be the first columns of an a that is not transposed.
 constexpr Index in_place_size = 256;
@@ -32,6 +32,6 @@ void SimdProduct(Real alpha, Operand a, Operand b, Real beta, RealView c, void *
 
 // The upper triangle of g = a^T a + beta g, for an a that is not empty.
 Index GramWorkspace(Index columns);
-void SimdGram(ConstRealView a, Real beta, RealView g, void *workspace);
+void SimdGram(Operand a, Real beta, RealView g, void *workspace);
 
 } // namespace petscsketch

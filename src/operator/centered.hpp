@@ -24,6 +24,7 @@ public:
   PetscErrorCode SketchLeft(Sketch &omega, PetscLayout layout, View product) override;
   ProductKind kind() const override { return base_->kind(); }
   bool IsStoredDense() const override { return base_->IsStoredDense(); }
+  bool IsStoredTransposed() const override { return base_->IsStoredTransposed(); }
   bool HasEntries() const override { return base_->HasEntries(); }
   PetscErrorCode Frobenius(PetscReal &norm) override;
 

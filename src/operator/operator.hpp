@@ -58,6 +58,8 @@ public:
 
   // Whether all entries are in memory, so that a sketch costs far less than a product with a block.
   virtual bool IsStoredDense() const { return false; }
+  // Whether they are stored as A^T, which makes SketchLeftTransposed() cheaper than SketchLeft().
+  virtual bool IsStoredTransposed() const { return false; }
   // Whether the type is one whose entries are known, unlike a shell's, whose diagonal may be a preconditioner's guess.
   virtual bool HasEntries() const { return IsStoredDense(); }
   // norm is negative where the entries are out of reach.

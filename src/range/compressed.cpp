@@ -1,6 +1,7 @@
 // A fast sketch costs the same whatever its size. So the power iterations can run on a large sketch of A instead of on A.
 #include "range/compressed.hpp"
 
+#include "dense/blas.hpp"
 #include "dense/tall.hpp"
 
 #include <cmath>
@@ -55,12 +56,10 @@ PetscErrorCode CompressedRows(const TallOperator &A, SketchSource &source, Petsc
 }
 
 // A product with the Gram matrix does the work of two with the rows. basis is left empty if squaring has blurred a wanted value.
-PetscErrorCode BasisFromGram(PetscLayout layout, ConstView rows, SketchSource &source, Index rank, Index l, Matrix &basis)
+PetscErrorCode BasisFromGram(PetscLayout layout, View gram, SketchSource &source, Index rank, Index l, Matrix &basis)
 {
-  Matrix gram;
   MatHandle G;
   Factors factors;
-  PetscCall(TallGram(layout->comm, rows, gram));
   if (!(FrobeniusNorm(gram) < std::sqrt(PETSC_MAX_REAL))) return PETSC_SUCCESS;
   MirrorUpperTriangle(gram);
   PetscCall(WrapDense(layout, gram.Rows(layout->rstart, layout->n), G.out(), layout->n));
@@ -117,22 +116,29 @@ PetscErrorCode CompressedBasis(const TallOperator &A, SketchSource &source, Inde
 {
   const Index size = CompressedSize(A, rank);
   if (size <= l || l >= A.Short()->N) return SketchBasis(A, source, l, range_role, basis);
-  const bool by_rows = GramPays(A, l);
-  Matrix entries;
+  // A sketch that comes as columns is turned into rows only where the Gram matrix needs whole ones on each of several ranks.
+  const bool as_columns = A.adjoint() || A.base().IsStoredTransposed();
+  const bool squared = GramPays(A, l), by_rows = squared && (!as_columns || A.Short()->size > 1);
+  Matrix entries, gram;
   MatHandle compressed;
   Factors factors;
   if (by_rows) {
     LayoutHandle layout;
-    basis = Matrix();
     PetscCall(CreateLayout(A.comm(), PETSC_DECIDE, PetscInt(size), "rows of the sketch", layout));
     PetscCall(CompressedRows(A, source, layout, entries));
-    PetscCall(BasisFromGram(A.Short(), entries, source, rank, l, basis));
-    if (basis.cols) return PETSC_SUCCESS;
+    PetscCall(TallGram(A.comm(), entries, gram));
     PetscCall(WrapDense(layout, entries, compressed.out(), A.Short()->n));
   } else {
     PetscCall(SketchLongSide(A, source, size, range_role, entries));
+    if (squared) {
+      PetscCall(gram.AllocateZero(entries.rows, entries.rows));
+      PetscCall(CoGram(entries, 1, gram));
+    }
     PetscCall(WrapDense(A.Short(), entries, compressed.out()));
   }
+  basis = Matrix();
+  if (squared) PetscCall(BasisFromGram(A.Short(), gram, source, rank, l, basis));
+  if (basis.cols) return PETSC_SUCCESS;
   PetscCall(LeadingVectors(compressed, !by_rows, source, l, factors));
   basis = std::move(factors.v);
   return PETSC_SUCCESS;

@@ -69,9 +69,10 @@ void ExpectSimdProduct(Index m, Index n, Index k, int variant)
 
 void ExpectSimdGram(Index m, Index n, Real beta)
 {
-  const Padded<Real> a(m, n, 1);
+  const Padded<Real> plain(m, n, 1), transposed(n, m, 1);
   std::vector<char> workspace(size_t(petscsketch::GramWorkspace(n)));
-  ExpectProduct(1, {a, true}, {a, false}, beta, 0, [&](MatrixView<Real> g) { SimdGram(a, beta, g, workspace.data()); });
+  for (const Operand a : {Operand{plain, false}, Operand{transposed, true}})
+    ExpectProduct(1, a.Transpose(), a, beta, 0, [&](MatrixView<Real> g) { SimdGram(a, beta, g, workspace.data()); });
 }
 
 } // namespace

@@ -237,14 +237,21 @@ TEST(Accuracy, EveryRouteOfTheCompressionIsNearlyOptimalAndTheSameOnOneRank)
   const double steep = single_precision ? 0.6 : 0.2;
   int turn = 0;
   // Through the Gram matrix, with few further vectors; too steep for it; too wide for it.
-  for (const Case &c :
-       {Case{11300, 90, 44, 0.97}, {8200, 40, 10, steep}, {40, 8200, 10, steep}, {8200, 160, 2, 0.97}, {160, 8200, 2, 0.97}}) {
+  for (const Case &c : {Case{11300, 90, 44, 0.97},
+                        {90, 11300, 44, 0.97},
+                        {8200, 40, 10, steep},
+                        {40, 8200, 10, steep},
+                        {8200, 160, 2, 0.97},
+                        {160, 8200, 2, 0.97}}) {
     const std::vector<double> values = Geometric(std::min(c.m, c.n), c.ratio);
     const Dense a = MatrixFor(LRARSVD, c.m, c.n, values);
     const std::string options = "-lra_rank " + std::to_string(c.rank);
     const Dense product = Solve(LRARSVD, options, Distribute(a, all_layouts[turn++ % 3], Storage::Padded)).Product();
     EXPECT_LE(RelativeError(product, a), 1.01 * OptimalError(LRARSVD, values, c.rank)) << c.m << " x " << c.n;
     EXPECT_LE(RelativeError(product, Solve(LRARSVD, options, OnSelf(a)).Product()), 5000 * eps) << c.m << " x " << c.n;
+    MatHandle transposed;
+    OK(MatCreateTranspose(Distribute(Transpose(a)), transposed.out()));
+    EXPECT_LE(RelativeError(product, Solve(LRARSVD, options, transposed).Product()), 5000 * eps) << c.m << " x " << c.n;
   }
 }
 

@@ -51,6 +51,7 @@ public:
 
   ProductKind kind() const override { return inner_->kind(); }
   bool IsStoredDense() const override { return inner_->IsStoredDense(); }
+  bool IsStoredTransposed() const override { return !inner_->IsStoredTransposed(); }
   PetscErrorCode Frobenius(PetscReal &norm) override { return inner_->Frobenius(norm); }
 
 private:
