@@ -87,6 +87,45 @@ PetscErrorCode Solve(KSP ksp, Mat B, Mat X, Outcome &outcome)
   });
 }
 
+// The solver damps all of x, but a ridge regression leaves its constant t free. With the damped fits x of b and y of a column of ones,
+// that of b - t is x - t y. Its damped residual is linear in t, so the best t is a quotient of two inner products.
+PetscErrorCode UndampIntercept(KSP ksp, Mat A, Mat B, Mat X, Outcome &outcome)
+{
+  PetscBool sketched = PETSC_FALSE;
+  PetscReal damping = 0;
+  PetscCall(IsSketched(ksp, sketched));
+  if (sketched) PetscCall(KSPSketchLSGetDamping(ksp, &damping));
+  if (damping == 0) return PETSC_SUCCESS;
+
+  VecHandle y, step, ones, rest, r;
+  PetscCall(MatCreateVecs(A, y.out(), ones.out()));
+  PetscCall(MatCreateVecs(A, step.out(), rest.out()));
+  PetscCall(VecDuplicate(rest, r.out()));
+  PetscCall(VecSet(ones, 1));
+  PetscCall(KSPSolve(ksp, ones, y));
+  PetscCall(outcome.Note(ksp));
+  PetscCall(MatResidual(A, ones, y, rest));
+  const auto product = [&](Vec b, Vec x, PetscScalar &sum) -> PetscErrorCode {
+    PetscScalar penalty = 0;
+    PetscCall(MatResidual(A, b, x, r));
+    PetscCall(VecDot(r, rest, &sum));
+    PetscCall(VecDot(x, y, &penalty));
+    sum += damping * (damping * penalty);
+    return PETSC_SUCCESS;
+  };
+  PetscScalar square = 0;
+  PetscCall(product(ones, y, square));
+  PetscCall(VecSetValue(step, 0, 1, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(step));
+  PetscCall(VecAssemblyEnd(step));
+  PetscCall(VecAXPY(step, -1, y));
+  return ForEachColumn(B, X, [&](Vec b, Vec x) -> PetscErrorCode {
+    PetscScalar sum = 0;
+    PetscCall(product(b, x, sum));
+    return VecAXPY(x, sum / square, step);
+  });
+}
+
 PetscErrorCode ReportMethod(KSP ksp, const Outcome &outcome, Report &report)
 {
   KSPType type = nullptr;
@@ -200,6 +239,7 @@ PetscErrorCode SolveLeastSquares(const Settings &settings, Report &report)
   PetscCall(CreateBlock(input.A, false, columns, X));
   PetscCall(KSPSetOperators(ksp, input.A, input.A));
   PetscCall(Solve(ksp, input.B, X, outcome));
+  if (input.intercept) PetscCall(UndampIntercept(ksp, input.A, input.B, X, outcome));
   PetscCall(ReportMethod(ksp, outcome, report));
   PetscCall(ReportRank(ksp, input.A, report));
   PetscCall(ReportResidual(input, X, report));

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 from sklearn.decomposition import PCA
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 
 from support import EPS, ProgramTest
 
@@ -59,6 +59,18 @@ class Tables(ProgramTest):
         self.assert_close(np.load("out_predicted.npy"), fit.predict([[2, 1], [5, 3]]), 2000 * EPS)
         self.assertEqual(list(results["coefficients"]), ["intercept", "temp", "Größe"])
         self.assertRegex(self.printed, rf"Größe +{fit.coef_[1]:.8e}"[:-8])
+
+    def test_damping_spares_the_intercept_as_in_ridge_regression(self) -> None:
+        rng = np.random.default_rng(5)
+        for shape, offset, damping, ranks in (((60, 4), 0, 3, 1), ((60, 4), 100, 0.5, 3), ((60, 4), 10, 200, 2), ((7, 20), 10, 2, 4)):
+            with self.subTest(shape=shape, offset=offset, damping=damping):
+                x, y = rng.standard_normal(shape) + offset, rng.standard_normal((shape[0], 2)) + 50
+                np.save("x.npy", x)
+                np.save("y.npy", y)
+                self.succeed(f"-f x.npy -rhs y.npy -intercept -ksp_sketchls_damping {damping} -o out", ranks=ranks)
+                fit, ours = Ridge(damping ** 2, solver="svd").fit(x, y), np.load("out_x.npy")
+                self.assert_close(ours[0], fit.intercept_, 2000 * (1 + offset) * EPS)
+                self.assert_close(ours[1:], fit.coef_.T, 2000 * (1 + offset) * EPS)
 
     def test_several_targets_with_scaled_columns(self) -> None:
         self.succeed("-f t.csv -drop_missing -target load,temp -intercept -scale -predict t.csv -o out", ranks=4)
