@@ -11,6 +11,9 @@ namespace {
 // From so many points on, reading the whole matrix takes seconds.
 constexpr Index many_points = 10000;
 
+// The leading values of a centred kernel lie close together, and one pass mixes their vectors.
+constexpr PetscInt pca_iterations = 3;
+
 // The width of the sketch or the factor of a semidefinite type. With a tolerance it is not known in advance.
 PetscErrorCode PlannedColumns(LRA lra, Index &columns)
 {
@@ -92,6 +95,9 @@ PetscErrorCode FindKernelComponents(const Settings &settings, Report &report)
   const bool nystrom = std::string(type) == LRANYSTROM, pivots = std::string(type) == LRARPCHOLESKY;
   REQUIRE(nystrom || pivots || (!settings.center && settings.predict.empty()),
           "With -kernel, -center and -predict need -lra_type nystrom or rpcholesky");
+  PetscBool iterations_set = PETSC_FALSE;
+  PetscCall(PetscOptionsHasName(nullptr, nullptr, "-lra_power_its", &iterations_set));
+  if (nystrom && settings.center && !iterations_set) PetscCall(LRASetPowerIterations(lra, pca_iterations));
   PetscCall(CheckOutput(settings, outputs));
 
   KernelProblem problem;

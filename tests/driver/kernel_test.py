@@ -50,6 +50,16 @@ class Kernel(ProgramTest):
                 self.assert_close(ours * signs, scores, ACCURACY)
                 self.assert_close(np.load("pca_predicted.npy") * signs, projections, ACCURACY)
 
+    def test_default_components_are_close_where_the_values_are_too(self) -> None:
+        points = np.random.default_rng(1).standard_normal((1500, 4))
+        np.save("cloud.npy", points)
+        peer = KernelPCA(3, kernel="rbf", gamma=1, random_state=0)
+        scores = peer.fit_transform(points)
+        results = self.succeed("-f cloud.npy -kernel rbf -kernel_sigma 1 -center -lra_rank 3 -o pca", 2)
+        ours = np.load("pca_U.npy") * np.sqrt(np.load("pca_S.npy"))
+        self.assert_close(results["values"], peer.eigenvalues_, 1e-3)
+        self.assert_close(ours * np.sign(np.sum(ours.real * scores, axis=0)), scores, 1e-2)
+
     def test_classes_are_those_of_the_largest_fitted_indicator(self) -> None:
         old, new = save_points(300, 2)
         classes = np.array([-1, 4, 7])
