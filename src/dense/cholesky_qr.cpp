@@ -130,7 +130,7 @@ private:
     if (positive) PetscCall(Factor(outside, 0, positive));
     if (positive) PetscCall(Magnification(factor_, magnification));
     if (magnification <= useful) return ChooseDivision(magnification, step);
-    if (MarkIdleColumns()) {
+    if (MarkIdleColumns(pass)) {
       step = Step::Refill;
       return PETSC_SUCCESS;
     }
@@ -163,17 +163,18 @@ private:
   }
 
   // Marks the columns of w that contribute less than a rounding error to every original column, so that random vectors can replace them.
-  // A replacement contributes nothing either, so each column is marked at most once.
-  bool MarkIdleColumns()
+  // A replacement contributes nothing either, so each column is marked at most once. Where columns repeat each other exactly, each
+  // division leaves one in the span of the others, with a contribution made of rounding errors. So the limit rises in later passes.
+  bool MarkIdleColumns(int pass)
   {
+    const PetscReal limit = eps * std::min<PetscReal>(16, std::ldexp(PetscReal(1), std::max(0, pass - 4)) / PetscReal(added_));
     const View r = Lower(coefficients_);
     std::replace(refills_.begin(), refills_.end(), Refilled::Never, Refilled::Due);
     for (Index k = 0; k < added_; ++k) {
       PetscReal largest = MaxAbs(Upper(coefficients_).Columns(k, 1));
       for (Index j = 0; j <= k; ++j) largest = std::max(largest, norms_[j] * PetscAbsScalar(r(j, k)));
       for (Index j = 0; j <= k; ++j)
-        if (refills_[j] == Refilled::Due && norms_[j] * PetscAbsScalar(r(j, k)) > eps * largest / PetscReal(added_))
-          refills_[j] = Refilled::Never;
+        if (refills_[j] == Refilled::Due && norms_[j] * PetscAbsScalar(r(j, k)) > limit * largest) refills_[j] = Refilled::Never;
     }
     return std::find(refills_.begin(), refills_.end(), Refilled::Due) != refills_.end();
   }

@@ -99,6 +99,20 @@ TEST(TallQR, IsOrthonormalAndBackwardStableAtAnyConditionRankAndScale)
     }
 }
 
+// As in the sketch of a few coordinate vectors, the rounding errors stay in the span of the columns and so give them no new direction.
+TEST(TallQR, CompletesColumnsThatRepeatEachOtherExactly)
+{
+  for (unsigned seed = 0; seed < 600; ++seed) {
+    std::mt19937 generator(seed);
+    Dense a(40, 24);
+    for (PetscInt i = 0; i < PetscInt(2 + seed % 13); ++i)
+      for (PetscInt j = 0; j < a.cols; ++j) a(3 * i, j) = PetscReal(generator() % 2 ? 1 : -1) / std::sqrt(PetscReal(i < 8 ? 24 : 2400));
+    const auto [q, r] = Factored(a, Layout::Even, [](MPI_Comm comm, View block, Matrix &t) { return TallQR(comm, block, t); });
+    EXPECT_LE(OrthogonalityError(q), 100 * eps) << seed;
+    EXPECT_LE(RelativeError(q * r, a), 50 * eps) << seed;
+  }
+}
+
 TEST(TallQR, FindsAFullBasisForEveryKindOfData)
 {
   for (unsigned seed = 0; seed < 3; ++seed)
