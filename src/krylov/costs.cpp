@@ -3,21 +3,13 @@
 #include "dense/blas.hpp"
 #include "dense/random.hpp"
 #include "dense/tall.hpp"
+#include "krylov/process.hpp"
 
 namespace petscsketch {
 namespace {
 
-// Vectors beyond the wanted ones widen the gap on which the last of those converges. This many always do so at little cost.
-constexpr Index spare_vectors = 16;
 // No block is wider, and no more vectors than this are added to a basis for the sake of its blocks.
 constexpr Index widest_block = 128;
-
-// A basis beyond a core's share of the last-level cache is read from memory twice in each step, which takes several times as long as its
-// flops.
-bool OutgrowsTheCache(const Eigenproblem &problem, Index capacity)
-{
-  return double(problem.rows->N) * double(capacity) * sizeof(PetscScalar) > 8e6;
-}
 
 } // namespace
 
@@ -51,34 +43,14 @@ Index BasisCapacity(Index followed, Index width)
   return followed + std::max(followed, spare_vectors) + std::max(fewest_steps * width, std::min(usual_steps * width, widest_block));
 }
 
-// Orthogonalizing a vector takes 4 flops a row for each vector of the basis. A higher degree than 64 gains nothing more.
-Index DegreeThatPays(const Eigenproblem &problem, Index followed)
-{
-  constexpr double products_over_orthogonalizing = 4, highest_degree = 64;
-  const double orthogonalizing = 4 * double(BasisCapacity(followed, problem.width));
-  return Index(std::min(products_over_orthogonalizing * orthogonalizing / problem.cost, highest_degree));
-}
-
-// A new round makes up to half as many products again. In the cache that pays only in place of several bases, and a small space is used
-// up before then.
-bool FilterPays(const Eigenproblem &problem, double products, Index capacity)
-{
-  const double bases = OutgrowsTheCache(problem, capacity) ? 0.5 : 4;
-  return std::min(products, double(problem.rows->N)) > bases * double(capacity);
-}
-
-// Ritz values resolve the end of the spectrum well enough for a filter once the wanted ones are about a sixth of them.
-Index ScoutingSize(const Eigenproblem &problem, Index wanted, Index capacity)
-{
-  return OutgrowsTheCache(problem, capacity) ? std::min(6 * (wanted + 1), capacity) : capacity;
-}
-
 // The projected problem takes about 10 m^3 flops, and the checks may take a tenth of the time. But the cost of a product may be a guess, so
 // no more than a tenth of the steps are wasted for want of a check. The second half of the digits takes a quarter more steps at least.
-bool CheckIsDue(const Eigenproblem &problem, Index steps, Index all, Index width, Index m, Index degree, bool near)
+bool CheckIsDue(const RitzProcess &krylov, Index steps, Index all, bool halfway)
 {
-  const double step = double(problem.rows->N) * double(width) * (problem.cost * double(degree) + 4 * double(m));
-  return steps > all / (near ? 10 : 4) || double(steps) * step / 10 >= 10 * std::pow(double(m), 3);
+  constexpr Index time_over_checks = 10, all_over_wasted = 10, all_over_second_half = 4;
+  const auto m = double(krylov.size()), product = krylov.problem.cost * double(krylov.filter.degree());
+  const double step = double(krylov.problem.rows->N) * double(krylov.width()) * (product + 4 * m), check = 10 * std::pow(m, 3);
+  return steps > all / (halfway ? all_over_wasted : all_over_second_half) || double(steps) * step / time_over_checks >= check;
 }
 
 // After one step, the residuals are about as large as the first value outside the block. Each further step multiplies them by the ratio
@@ -105,17 +77,17 @@ PetscErrorCode FoldVectors(std::uint64_t seed, ConstView vectors, Index width, M
 // A guess may lack an eigenvector, or be exact for a lesser value. Showing that it does not takes as many products as finding them all
 // from a random start. So the start stays random, with components along the guess that are larger than the others by a factor. That
 // saves the steps that gain this factor, and a missing value can hide only within that many tolerances of another.
-PetscErrorCode LeanTowards(PetscLayout rows, std::uint64_t seed, ConstView guess, PetscReal tolerance, View block)
+PetscErrorCode LeanTowards(const Eigenproblem &problem, ConstView guess, PetscReal tolerance, View block)
 {
   constexpr PetscReal largest_factor = 100;
   Array<PetscReal> lengths;
   Matrix weights;
-  PetscCall(ColumnNorms(rows->comm, block, lengths));
-  const PetscReal component = lengths[0] / std::sqrt(PetscReal(rows->N));
+  PetscCall(ColumnNorms(problem.rows->comm, block, lengths));
+  const PetscReal component = lengths[0] / std::sqrt(PetscReal(problem.rows->N));
   const PetscReal factor = component * std::min(largest_factor, 1 / std::sqrt(largest_factor * tolerance));
-  PetscCall(ColumnNorms(rows->comm, guess, lengths));
+  PetscCall(ColumnNorms(problem.rows->comm, guess, lengths));
   PetscCall(weights.Allocate(guess.cols, block.cols));
-  FillUniform(~seed, 0, 0, weights);
+  FillUniform(~problem.seed, 0, 0, weights);
   // The weights have the variance 1 / 3.
   for (Index i = 0; i < guess.cols; ++i) Scale(weights.Rows(i, 1), lengths[i] > 0 ? std::sqrt(PetscReal(3)) * factor / lengths[i] : 0);
   return Gemm(1, Op::None, guess, Op::None, weights, 1, block);

@@ -5,6 +5,15 @@
 
 namespace petscsketch {
 
+// Vectors beyond the wanted ones widen the gap on which the last of those converges. This many always do so at little cost.
+constexpr Index spare_vectors = 16;
+
+// The width of a starting block that covers all wanted pairs at once.
+inline Index WideBlock(const SolverControl &control, Index dimension)
+{
+  return std::min(std::max(control.followed, control.wanted + spare_vectors), dimension);
+}
+
 // The block that uses products of this kind best. A solve counts as a product by columns, or as a sparse one if it reads its factor once.
 Index BlockWidth(ProductKind kind, const SolverControl &control);
 
@@ -17,17 +26,9 @@ Index DefaultFollowed(Index wanted, PetscInt mpd, Index dimension);
 // The most vectors in the basis.
 Index BasisCapacity(Index followed, Index width);
 
-// The degree of a filter whose products cost a few times the orthogonalization of their result. It may be below least_degree.
-Index DegreeThatPays(const Eigenproblem &problem, Index followed);
-
-// Whether a filter pays for the round that it starts, if the present one would make this many more products with this basis.
-bool FilterPays(const Eigenproblem &problem, double products, Index capacity);
-// The size of the first basis at which to consider a filter.
-Index ScoutingSize(const Eigenproblem &problem, Index wanted, Index capacity);
-
-// Whether to solve the projected problem, so many steps after the last time and of all steps, with a basis of size m and a filter.
-// near tells that the pairs had half their digits then.
-bool CheckIsDue(const Eigenproblem &problem, Index steps, Index all, Index width, Index m, Index degree, bool near);
+// Whether to solve the projected problem, so many steps after the last time and of all steps. halfway tells that the pairs had half their
+// digits then.
+bool CheckIsDue(const RitzProcess &krylov, Index steps, Index all, bool halfway);
 
 // How many of the leading vectors of a sketch, whose falling values are given, make a block that converges in a step or two; 0 if
 // the values fall too slowly for that.
@@ -37,6 +38,6 @@ Index WidthThatFinishes(const Array<PetscReal> &values, const SolverControl &con
 PetscErrorCode FoldVectors(std::uint64_t seed, ConstView vectors, Index width, Matrix &folded);
 
 // Adds to a random block random combinations of vectors that are not to be trusted. Collective.
-PetscErrorCode LeanTowards(PetscLayout rows, std::uint64_t seed, ConstView guess, PetscReal tolerance, View block);
+PetscErrorCode LeanTowards(const Eigenproblem &problem, ConstView guess, PetscReal tolerance, View block);
 
 } // namespace petscsketch

@@ -3,8 +3,8 @@
 #include "dense/blas.hpp"
 #include "dense/qr.hpp"
 #include "dense/tall.hpp"
+#include "krylov/copies.hpp"
 #include "krylov/costs.hpp"
-#include "krylov/judge.hpp"
 #include "krylov/ranking.hpp"
 #include "sys/citations.hpp"
 
@@ -26,9 +26,10 @@ constexpr double renewed_share = 0.6;
 // The least and the most by which the residuals are tightened at a time. The first is also the margin on what the measurement asks for.
 constexpr PetscReal least_tightening = 4, most_tightening = 1000;
 
-// What the engine does after an iteration.
+// What the engine does after an iteration. Separate() cannot wait that long, so it is called within one.
 enum class State {
   Restart,    // goes on from the best Ritz vectors
+  Tighten,    // the same, for smaller residuals
   SeekCopies, // locks the converged pairs, and looks for further copies from fresh random vectors
   Repair,     // locks the accurate pairs, and builds a new relation for the others
   Stop        // nothing, as nothing could raise the number of converged pairs
@@ -48,28 +49,27 @@ struct Hurdles {
 // rounds. Most solves take a single round.
 class Engine {
 public:
-  Engine(Eigenproblem &problem, SolverControl &control, const LanczosSettings &settings, Eigenpairs &pairs, LanczosRecord &record)
-      : problem_(problem), control_(control), settings_(settings), pairs_(pairs), record_(record), random_(settings.seed, problem.weights),
-        judge_(problem, control), most_degree_(problem.constraints.cols ? 1 : settings.most_degree),
-        random_vectors_(settings.from_sketch ? settings.start.cols : problem.width)
+  Engine(RitzProcess &krylov, SolverControl &control, const LanczosSettings &settings, Eigenpairs &pairs, LanczosRecord &record)
+      : krylov_(krylov), problem_(krylov.problem), filter_(krylov.filter), control_(control), settings_(settings), pairs_(pairs),
+        record_(record), judge_(krylov, control), ranking_(krylov),
+        random_vectors_(settings.from_sketch ? settings.start.cols : problem_.width)
   {
   }
 
   PetscErrorCode Run()
   {
-    for (Array<PetscReal> *array : {&values_, &estimates_}) PetscCall(array->Allocate(control_.followed));
-    PetscCall(problem_.NewProcess(filter_, random_, krylov_));
-    PetscCall(settings_.from_sketch ? BeginRound(settings_.start, settings_.start.cols) : BeginNear(settings_.start));
+    if (problem_.constraints.cols == 0) filter_ = ChebyshevFilter(settings_.most_degree);
+    PetscCall(settings_.from_sketch ? BeginRound(settings_.start, settings_.start.cols) : BeginLeaning(settings_.start));
     Verdict verdict = Verdict::Continue;
     for (Index idle = 0;;) {
       State next = State::Restart;
       PetscCall(FillBasis());
       PetscCall(control_.Stop(++record_.iterations, converged(), verdict));
-      idle = krylov_->Exhausted() || converged() == control_.followed ? idle + 1 : 0;
+      idle = krylov_.Exhausted() || converged() == control_.followed ? idle + 1 : 0;
       if (verdict != Verdict::Continue || idle > (control_.stops_at_wanted ? 0 : patience)) PetscCall(Settle(verdict, next));
-      PetscCall(control_.Report(record_.iterations, converged(), values_.data(), estimates_.data()));
+      PetscCall(control_.Report(record_.iterations, converged(), values_, estimates_));
       if (verdict != Verdict::Continue || next == State::Stop) break;
-      PetscCall(next == State::Restart ? Restart() : next == State::SeekCopies ? SeekCopies() : Repair());
+      PetscCall(next == State::SeekCopies ? SeekCopies() : next == State::Repair ? Repair() : Restart());
     }
     record_.stall = verdict == Verdict::Continue ? WhyStalled() : verdict == Verdict::Diverged ? Stall::Stopped : Stall::None;
     record_.passes += problem_.passes;
@@ -81,21 +81,7 @@ public:
 private:
   MPI_Comm comm() const { return problem_.rows->comm; }
   Index converged() const { return hurdles_.converged(); }
-  Index ActiveWanted() const { return std::max<Index>(1, std::max(control_.wanted, converged() + 1) - locked_.size()); }
-
-  // By Chebyshev's rate for the gap from the last wanted value to the first that the block does not cover.
-  bool IsFarFromDone() const
-  {
-    const auto at = [&](Index place) { return krylov_->value(ranking_.Active(std::min(place, krylov_->size() - 1)).index); };
-    const Index last = ActiveWanted() - 1, outside = last + krylov_->width();
-    const double gap = std::abs((at(last) - at(outside)) / (at(outside) - at(krylov_->size())));
-    const double fall =
-        std::min<double>(estimates_[control_.wanted - 1] / control_.tolerance, ranking_.Active(last).residual / judge_.Blur());
-    const double products = std::log(fall) / std::acosh(1 + 2 * gap) * double(krylov_->width());
-    bool far = FilterPays(problem_, products, krylov_->capacity());
-    (void)BroadcastBytes(comm(), &far, sizeof(far));
-    return far;
-  }
+  Index locked() const { return ranking_.locked().size(); }
 
   // Under an inverse, a Ritz value that fails and is far below the one before it stands for an infinite eigenvalue.
   Stall WhyStalled() const
@@ -110,9 +96,9 @@ private:
   // The locked vectors are the first columns of pairs_.vectors.
   PetscErrorCode BeginRound(ConstView start, Index width)
   {
-    PetscCall(krylov_->Begin(pairs_.vectors.Columns(0, locked_.size()), start, width, BasisCapacity(control_.followed, width)));
-    record_.width = krylov_->width();
-    record_.capacity = krylov_->capacity();
+    PetscCall(krylov_.Begin(pairs_.vectors.Columns(0, locked()), start, width, BasisCapacity(control_.followed, width)));
+    record_.width = krylov_.width();
+    record_.capacity = krylov_.capacity();
     record_.degree = std::max(record_.degree, filter_.degree());
     hurdles_ = {};
     cleared_ = 0;
@@ -120,11 +106,11 @@ private:
   }
 
   // From a random block of the usual width, which leans towards the guess if there is one.
-  PetscErrorCode BeginNear(ConstView guess)
+  PetscErrorCode BeginLeaning(ConstView guess)
   {
     PetscCall(leaning_.Allocate(problem_.rows->n, guess.cols ? problem_.width : 0));
-    random_.Draw(problem_.rows->rstart, leaning_);
-    if (guess.cols) PetscCall(LeanTowards(problem_.rows, settings_.seed, guess, control_.tolerance, leaning_));
+    krylov_.Draw(problem_.rows, leaning_);
+    if (guess.cols) PetscCall(LeanTowards(problem_, guess, control_.tolerance, leaning_));
     return BeginRound(leaning_, problem_.width);
   }
 
@@ -134,15 +120,13 @@ private:
   {
     const Index goal = std::min(control_.followed, std::max(control_.wanted, converged() + !control_.stops_at_wanted));
     for (Index step = 1, checked = 0;; ++step, ++steps_) {
-      if (!krylov_->Exhausted()) PetscCall(krylov_->Step());
-      const Index m = krylov_->size();
-      const bool scouts = most_degree_ >= least_degree && record_.iterations == 0 && m >= ScoutingSize(problem_, goal, krylov_->capacity());
-      const bool ends = krylov_->Exhausted() || krylov_->Full() || step > krylov_->capacity() || scouts;
-      const bool may_pass =
-          locked_.size() + m >= goal && (settings_.from_sketch || problem_.products >= control_.wanted + fewest_spare_products);
-      const bool near = checked > 0 && estimates_[goal - 1] < std::sqrt(control_.tolerance);
-      const bool due =
-          may_pass && (checked == 0 || CheckIsDue(problem_, step - checked, steps_, krylov_->width(), m, filter_.degree(), near));
+      if (!krylov_.Exhausted()) PetscCall(krylov_.Step());
+      const Index m = krylov_.size();
+      const bool scouts = record_.iterations == 0 && filter_.HasScouted(krylov_, goal);
+      const bool ends = krylov_.Exhausted() || krylov_.Full() || step > krylov_.capacity() || scouts;
+      const bool may_pass = locked() + m >= goal && (settings_.from_sketch || problem_.products >= control_.wanted + fewest_spare_products);
+      const bool halfway = checked > 0 && estimates_[goal - 1] < std::sqrt(control_.tolerance);
+      const bool due = may_pass && (checked == 0 || CheckIsDue(krylov_, step - checked, steps_, halfway));
       if (!ends && !due && !(problem_.separates && m <= small_basis)) continue;
       if (due) checked = step;
       PetscCall(Assess());
@@ -158,16 +142,16 @@ private:
   // Ranks the pairs, and counts the leading ones that pass.
   PetscErrorCode Assess()
   {
-    PetscCall(krylov_->Solve());
-    const Index m = krylov_->size();
-    PetscCall(judge_.Observe(*krylov_, filter_.active()));
-    if (m > 0 && !filter_.active()) record_.least = std::min(record_.least, krylov_->value(m - 1));
-    PetscCall(ranking_.Update(problem_, *krylov_, filter_, locked_, judge_));
-    std::fill(values_.begin(), values_.end(), 0);
-    std::fill(estimates_.begin(), estimates_.end(), PETSC_MAX_REAL);
+    PetscCall(krylov_.Solve());
+    const Index m = krylov_.size();
+    PetscCall(judge_.Observe());
+    if (m > 0 && !filter_.active()) record_.least = std::min(record_.least, krylov_[m - 1].value);
+    PetscCall(ranking_.Update(judge_));
     bool passes = true;
     PetscReal unused = 0;
     Index count = std::min(control_.followed, ranking_.size());
+    PetscCall(values_.Allocate(count));
+    PetscCall(estimates_.AllocateFilled(control_.followed, PETSC_MAX_REAL));
     for (Index i = count; i-- > 0;) {
       values_[i] = problem_.ForMonitor(ranking_[i].value);
       PetscCall(judge_.Passes(ranking_[i], estimates_[i], passes));
@@ -175,15 +159,15 @@ private:
     }
     for (Index i = 0; i < count && !filter_.active(); ++i) {
       const RitzPair *rival = nullptr;
-      PetscCall(ranking_.FindRival(problem_, i, Ranking::deciding_reach, rival));
+      PetscCall(ranking_.FindRival(i, Ranking::deciding_reach, rival));
       if (rival) PetscCall(judge_.Passes(*rival, unused, passes));
       if (rival && !passes) count = i;
     }
     // A round that looks for copies rules none out until its own best pair has converged. Until then, only the pairs that were certain
     // before it count.
-    if (m > 0 && certain_) PetscCall(judge_.Passes(ranking_.Active(0), unused, passes));
+    if (m > 0 && certain_) PetscCall(judge_.Passes(ranking_.active()[0], unused, passes));
     if (m > 0 && certain_ && !passes) count = std::min(count, *certain_);
-    hurdles_ = {filter_.active() && !ranking_.Follows(filter_) ? 0 : count};
+    hurdles_ = {filter_.Suits(ranking_) ? count : 0};
     PetscCall(Broadcast(comm(), estimates_));
     return BroadcastBytes(comm(), &hurdles_, sizeof(hurdles_));
   }
@@ -193,7 +177,7 @@ private:
   {
     if (!problem_.separates || filter_.active() || ranking_.size() == 0) return 0;
     const PetscReal last = std::abs(ranking_[std::min(goal, ranking_.size()) - 1].value);
-    return judge_.Limit(krylov_->asymmetry()) > control_.tolerance * last ? ranking_.CountDominant(locked_.size(), goal - 1) : 0;
+    return judge_.Limit(krylov_.asymmetry()) > control_.tolerance * last ? ranking_.CountDominant(goal - 1) : 0;
   }
 
   // Called when the run is about to end. Forms the vectors of the pairs that pass, and takes them over the other two hurdles. If some
@@ -201,8 +185,12 @@ private:
   PetscErrorCode Settle(Verdict &verdict, State &next)
   {
     if (control_.stops_at_wanted) hurdles_.passing = std::min(hurdles_.passing, control_.wanted);
-    PetscCall(FormVectors(converged()));
-    PetscCall(LookForCopies(verdict != Verdict::Diverged));
+    PetscCall(FormPairs(converged()));
+    if (converged() > cleared_ && !krylov_.Exhausted()) {
+      const FoundPairs found{ranking_.data(), pairs_.vectors, judge_.Blur(), random_vectors_, steps_, certain_.has_value()};
+      PetscCall(CountComplete(krylov_, found, verdict != Verdict::Diverged, control_.owner, hurdles_.complete));
+      if (hurdles_.complete == pairs_.vectors.cols) cleared_ = converged();
+    }
     next = State::SeekCopies;
     if (converged() < pairs_.vectors.cols) {
       PetscCall(control_.Stop(record_.iterations, converged(), verdict));
@@ -213,29 +201,11 @@ private:
     return converged() < pairs_.vectors.cols ? control_.Stop(record_.iterations, converged(), verdict) : PetscErrorCode(PETSC_SUCCESS);
   }
 
-  PetscErrorCode FormVectors(Index count)
+  PetscErrorCode FormPairs(Index count)
   {
-    Array<Index> chosen;
-    PetscCall(ranking_.Leading(count, chosen));
-    PetscCall(pairs_.ritz.Allocate(count));
-    for (Index i = 0; i < count; ++i) pairs_.ritz[i] = ranking_[i].value;
-    return krylov_->Vectors(chosen, pairs_.vectors);
-  }
-
-  // Counts the leading pairs whose place in the order no missing copy of a multiple value could change.
-  PetscErrorCode LookForCopies(bool may_probe)
-  {
-    if (converged() <= cleared_ || krylov_->Exhausted()) return PETSC_SUCCESS;
-    const CopySearch search(problem_, ranking_.data(), converged(), random_vectors_, judge_.Blur());
-    bool complete = search.Certain() == converged() || (certain_ && !search.HasNewcomer());
-    if (!complete && may_probe) {
-      PetscCall(search.Probe(*krylov_, filter_, pairs_.vectors, random_, steps_, complete));
-      PetscCall(
-          PetscInfo(control_.owner, "Probe for copies after pair %td: %s\n", search.Certain(), complete ? "none is left" : "some may be"));
-    }
-    if (complete) cleared_ = converged();
-    else hurdles_.complete = search.Certain();
-    return PETSC_SUCCESS;
+    PetscCall(pairs_.values.Allocate(count));
+    for (Index i = 0; i < count; ++i) PetscCall(problem_.BackTransform(pairs_.values[i] = ranking_[i].value));
+    return krylov_.Vectors(ranking_.data(), count, pairs_.vectors);
   }
 
   // Counts the leading pairs that are right, and sets next to the remedy for the first that is not accurate. That is a tighter test while
@@ -246,7 +216,7 @@ private:
     bool sure = count == 0;
     next = State::Stop;
     if (sure) return PETSC_SUCCESS;
-    if (!filter_.active() && locked_.size() == 0) PetscCall(judge_.AreBeyondDoubt(*krylov_, ranking_.data(), count, sure));
+    if (!filter_.active() && locked() == 0) PetscCall(judge_.AreBeyondDoubt(ranking_.data(), count, sure));
     if (sure) return problem_.Complete(pairs_);
     Index accurate = 0, acceptable = 0;
     PetscCall(problem_.Measure(pairs_, problem_.transformed ? judge_.Guard() : control_.tolerance));
@@ -268,12 +238,11 @@ private:
       const PetscReal factor = std::clamp(least_tightening * excess / control_.tolerance, least_tightening, most_tightening);
       PetscCall(PetscInfo(control_.owner, "Tighten: the residuals must fall by %g more\n", double(factor)));
       judge_.Tighten(factor);
-      next = State::Restart;
+      next = State::Tighten;
     } else if (may_go_on && !content && !settings_.has_fallback && accurate > repaired_) {
       next = State::Repair;
     }
-    failure_ = {accurate, seen.residual};
-    failure_.near = acceptable == count;
+    failure_ = {accurate, seen.residual, acceptable == count};
     hurdles_.verified = next == State::Stop && (content || !settings_.has_fallback) ? acceptable : accurate;
     return PETSC_SUCCESS;
   }
@@ -281,76 +250,61 @@ private:
   // Goes on from the best Ritz vectors: with a thick restart, or from their combinations if the filter should change.
   PetscErrorCode Restart()
   {
-    if (krylov_->Exhausted()) return PETSC_SUCCESS;
-    if (filter_.active() && !ranking_.Follows(filter_)) {
-      DropFilter();
-      return Fold(ActiveWanted());
+    if (krylov_.Exhausted()) return PETSC_SUCCESS;
+    const Index wanted = std::max<Index>(1, std::max(control_.wanted, converged() + 1) - locked());
+    if (!filter_.Suits(ranking_)) {
+      filter_ = ChebyshevFilter();
+      return Fold(wanted);
     }
-
-    // A filter is cut some way beyond the wanted values, among the better half of the other Ritz values. A new one costs a new round, so
-    // it must multiply the degree.
-    const Index m = krylov_->size(), width = krylov_->width(), wanted = ActiveWanted(), cut = wanted + std::max(width, wanted / 2);
-    const Index worthwhile = least_degree * filter_.degree();
-    if (most_degree_ >= worthwhile && cut < std::min(wanted + m / 2, m - 1) && IsFarFromDone()) {
-      ChebyshevFilter fitted;
-      PetscCall(ranking_.FitFilter(problem_, *krylov_, filter_, wanted, cut, most_degree_, fitted));
-      if (fitted.degree() >= worthwhile) {
-        filter_ = fitted;
-        return Fold(cut);
-      }
-    }
-    if (!krylov_->Full()) return PETSC_SUCCESS;
-    Array<Index> chosen;
-    const Index room = krylov_->capacity(), steps = std::max<Index>(1, Index(renewed_share * double(room - wanted)) / width);
-    PetscCall(ranking_.LeadingActive(std::min(m, room - steps * width), chosen));
-    if (!filter_.active()) PetscCall(ranking_.KeepRival(problem_, control_.wanted, chosen));
+    Index kept = 0;
+    if (filter_.MayRise())
+      PetscCall(filter_.Refit(krylov_, ranking_, wanted, estimates_[control_.wanted - 1] / control_.tolerance, judge_.Blur(), kept));
+    if (kept > 0) return Fold(kept);
+    if (!krylov_.Full()) return PETSC_SUCCESS;
+    const Index room = krylov_.capacity(), steps = std::max<Index>(1, Index(renewed_share * double(room - wanted)) / krylov_.width());
+    kept = std::min(krylov_.size(), room - steps * krylov_.width());
+    if (!filter_.active()) PetscCall(ranking_.KeepRival(control_.wanted, kept));
     judge_.CountRestart();
-    return krylov_->Restart(chosen);
+    return krylov_.Restart(ranking_.active().data(), kept);
   }
 
   // Starts a new round from random combinations of the leading count unlocked Ritz vectors. The block keeps its width, so it can find as
   // many copies of a value as before. One that leans towards a guess keeps its weights too.
   PetscErrorCode Fold(Index count)
   {
-    Array<Index> chosen;
     Matrix vectors, weights, start;
-    PetscCall(ranking_.LeadingActive(std::min(count, krylov_->size()), chosen));
-    PetscCall(krylov_->Vectors(chosen, vectors));
-    if (leaning_.cols && locked_.size() == 0) {
+    PetscCall(krylov_.Vectors(ranking_.active().data(), std::min(count, krylov_.size()), vectors));
+    if (leaning_.cols && locked() == 0) {
       PetscCall(InnerProducts(problem_.inner, vectors, leaning_, weights));
       PetscCall(Rotate(vectors, weights, weights.cols, start));
     } else {
-      PetscCall(FoldVectors(settings_.seed + std::uint64_t(record_.iterations), vectors, krylov_->width(), start));
+      PetscCall(FoldVectors(problem_.seed + std::uint64_t(record_.iterations), vectors, krylov_.width(), start));
     }
-    PetscCall(chosen.Allocate(locked_.size()));
-    for (Index i = 0; i < chosen.size(); ++i) chosen[i] = -1 - i;
-    PetscCall(krylov_->Vectors(chosen, pairs_.vectors));
+    PetscCall(krylov_.Vectors(ranking_.locked().data(), locked(), pairs_.vectors));
     judge_.BeginAfresh(false);
-    return BeginRound(start, krylov_->width());
+    return BeginRound(start, krylov_.width());
   }
 
   // Locks the first count pairs: the next round keeps them unchanged, and iterates orthogonally to them.
   PetscErrorCode Lock(Index count)
   {
-    PetscCall(locked_.Allocate(count));
-    for (Index i = 0; i < count; ++i) locked_[i] = {ranking_[i].value, ranking_[i].residual, -1 - i, ranking_[i].at_limit};
     judge_.BeginAfresh(problem_.separates && !filter_.active());
     failure_.place = -1;
-    return PETSC_SUCCESS;
+    return ranking_.Lock(count);
   }
 
   // Locks dominant pairs, and starts afresh without them. An error e in their vectors adds e^2 times their value to the operator on the
   // rest. One more product makes e fall by the ratio of the values, also in entries far below the largest.
   PetscErrorCode Separate(Index count)
   {
-    const Index known = locked_.size();
+    const Index known = locked();
     Matrix image, unused;
     PetscCall(PetscInfo(control_.owner, "Separate: locking %td dominant pairs, whose errors swamp the others\n", count - known));
-    PetscCall(FormVectors(count));
+    PetscCall(FormPairs(count));
     PetscCall(image.Allocate(problem_.rows->n, count - known));
     PetscCall(problem_.Apply(pairs_.vectors.Columns(known, image.cols), image));
     PetscCall(ProjectOut(problem_.inner, problem_.constraints, image, unused));
-    for (Index j = 0; j < image.cols; ++j) Scale(image.Columns(j, 1), 1 / pairs_.ritz[known + j]);
+    for (Index j = 0; j < image.cols; ++j) Scale(image.Columns(j, 1), 1 / ranking_[known + j].value);
     Copy(image, pairs_.vectors.Columns(known, image.cols));
     PetscCall(ExtendBasis(problem_.inner, pairs_.vectors, known, unused));
     PetscCall(Lock(count));
@@ -362,7 +316,7 @@ private:
   // Locks all converged pairs, and starts a round from fresh random vectors, twice as many each time.
   PetscErrorCode SeekCopies()
   {
-    const Index width = certain_ ? 2 * krylov_->width() : problem_.width;
+    const Index width = certain_ ? 2 * krylov_.width() : problem_.width;
     PetscCall(
         PetscInfo(control_.owner, "Seek copies: locking %td pairs, and going on with %td random vectors\n", pairs_.vectors.cols, width));
     certain_ = converged();
@@ -378,30 +332,21 @@ private:
     PetscCall(PetscInfo(control_.owner, "Repair: locking %td pairs, and building a new basis for %td\n", converged(), rest.cols));
     repaired_ = converged();
     certain_.reset();
-    DropFilter();
+    filter_ = ChebyshevFilter();
     PetscCall(Lock(converged()));
-    if (failure_.near) return BeginRound(rest, rest.cols + problem_.width);
+    if (failure_.all_acceptable) return BeginRound(rest, rest.cols + problem_.width);
     random_vectors_ = std::min(random_vectors_, problem_.width);
-    return BeginNear(rest);
+    return BeginLeaning(rest);
   }
 
-  void DropFilter()
-  {
-    filter_ = {};
-    most_degree_ = 1;
-  }
-
+  RitzProcess &krylov_;
   Eigenproblem &problem_;
+  ChebyshevFilter &filter_;
   SolverControl &control_;
   const LanczosSettings &settings_;
   Eigenpairs &pairs_;
   LanczosRecord &record_;
-  RandomColumns random_;
   Judge judge_;
-  Index most_degree_;
-  ChebyshevFilter filter_;
-  std::unique_ptr<RitzProcess> krylov_;
-  Array<RitzPair> locked_;
   Ranking ranking_;
   Array<PetscReal> values_, estimates_;
   Matrix leaning_; // the last starting block that leant towards a guess
@@ -415,11 +360,11 @@ private:
   // In a round that looks for copies, the number of leading pairs that were certain before it.
   std::optional<Index> certain_;
 
-  // Of the last Verify() in this round: the place and the residual of the first pair that was not accurate, and whether all were near.
+  // Of the last Verify() in this round: the place and the residual of the first pair that was not accurate.
   struct {
     Index place = -1;
     PetscReal residual = 0;
-    bool near = false;
+    bool all_acceptable = false;
   } failure_;
   // The pairs that were accurate at the last Repair(). There is no further one unless that number has risen.
   Index repaired_ = -1;
@@ -430,8 +375,10 @@ private:
 PetscErrorCode RunLanczos(Eigenproblem &problem, SolverControl &control, const LanczosSettings &settings, Eigenpairs &pairs,
                           LanczosRecord &record)
 {
+  std::unique_ptr<RitzProcess> krylov;
   PetscCall(Cite(Paper::ThickRestartLanczos));
-  return Engine(problem, control, settings, pairs, record).Run();
+  PetscCall(problem.NewProcess(krylov));
+  return Engine(*krylov, control, settings, pairs, record).Run();
 }
 
 } // namespace petscsketch

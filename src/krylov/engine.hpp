@@ -11,7 +11,6 @@ struct LanczosSettings {
   // whole first block. The user's may miss an eigenvector, so they only bias a random one.
   ConstView start;
   bool from_sketch = false;
-  std::uint64_t seed = 0;
   // The highest degree of a Chebyshev filter; 1 means no filter.
   Index most_degree = 1;
   // Whether the caller has a more accurate method. If so, the run ends as soon as rounding errors keep a residual from falling.

@@ -13,16 +13,19 @@ constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
 constexpr PetscReal relation_error = 20 * eps, least_residual = 16 * eps;
 // The asymmetry, over the norm, from which on the products are noisy, and that at which the matrices are tested for being Hermitian.
 constexpr PetscReal noisy_from = 10 * rounding_floor, suspicious_from = 1e-3;
+// A value is taken to be this many times its gap to the next.
+constexpr PetscReal value_over_gap = 10;
 
 } // namespace
 
 // H - H^H shows only the part of a product's error that lies in the basis. If that is well above rounding, the error is taken to be as
 // large in each of the n directions of the space, which gives the factor sqrt(n).
-PetscErrorCode Judge::Observe(const RitzProcess &krylov, bool filtered)
+PetscErrorCode Judge::Observe()
 {
-  const Index m = krylov.size();
+  const Index m = krylov_.size();
   if (m == 0) return PETSC_SUCCESS;
-  const PetscReal asymmetry = krylov.asymmetry(), norm = std::max({filtered ? 0 : norm_, krylov.value(0), -krylov.value(m - 1)});
+  const bool filtered = krylov_.filter.active();
+  const PetscReal asymmetry = krylov_.asymmetry(), norm = std::max({filtered ? 0 : norm_, krylov_[0].value, -krylov_[m - 1].value});
   rounding_ = least_residual * norm;
   if (filtered) return PETSC_SUCCESS;
   whole_norm_ = std::max(whole_norm_, norm_ = norm);
@@ -39,17 +42,6 @@ void Judge::BeginAfresh(bool smaller)
   restarts_ = 0;
 }
 
-// Each restart adds its own errors. So no iteration can hover just above the limit for long.
-PetscReal Judge::Limit(PetscReal noise) const
-{
-  return std::max(rounding_, 2 * noise) * std::sqrt(PetscReal(1 + restarts_));
-}
-
-PetscReal Judge::Blur() const
-{
-  return std::max(rounding_floor * norm_, product_error_);
-}
-
 // An absolute test, or one by norms, may pass anything if the units are small, or if it is made on an inverse. So a residual must also be
 // below this fraction of its scale. Where the test is absolute, or on the user's own residual, half the digits are enough: they give the
 // value all.
@@ -60,14 +52,7 @@ PetscReal Judge::Guard() const
 
 PetscReal Judge::Doubt() const
 {
-  return product_error_ + relation_error * norm_ * std::sqrt(PetscReal(1 + restarts_));
-}
-
-// An exact zero would make a relative test divide 0 by 0.
-PetscErrorCode Judge::Estimate(PetscReal value, PetscReal residual, PetscReal &estimate) const
-{
-  estimate = 0;
-  return residual == 0 ? PetscErrorCode(PETSC_SUCCESS) : control_.Estimate(value, residual, estimate);
+  return product_error_ + relation_error * norm_ * Wear();
 }
 
 // The residual gets Doubt() added, but is at most doubled. A pair thus iterates a little longer and then passes AreBeyondDoubt(), which
@@ -77,7 +62,7 @@ PetscErrorCode Judge::Passes(const RitzPair &pair, PetscReal &estimate, bool &pa
   PetscReal value = pair.value, residual = slack_ * (pair.residual + std::min(Doubt(), pair.residual));
   const bool small = residual <= Guard() * std::max(std::abs(value), problem_.inverse ? 0 : norm_);
   PetscCall(problem_.ForTest(value, residual));
-  PetscCall(Estimate(value, residual, estimate));
+  PetscCall(control_.Estimate(value, residual, estimate));
   passes = (small && estimate < control_.tolerance) || pair.at_limit || pair.index < 0;
   return PETSC_SUCCESS;
 }
@@ -85,21 +70,21 @@ PetscErrorCode Judge::Passes(const RitzPair &pair, PetscReal &estimate, bool &pa
 // The floor does not count here: LAPACK's errors in the projected problem can be as large, so only a measurement shows that it is met.
 // The test of a transformed problem is not on the user's residual anyway. There it is enough that the errors leave the value as accurate
 // as the tolerance or LAPACK would, and leave it half its digits.
-PetscErrorCode Judge::AreBeyondDoubt(const RitzProcess &krylov, const RitzPair *pairs, Index count, bool &sure) const
+PetscErrorCode Judge::AreBeyondDoubt(const RitzPair *pairs, Index count, bool &sure) const
 {
   const PetscReal tolerance = control_.tolerance, half = PETSC_SQRT_MACHINE_EPSILON;
   PetscReal largest = 0;
   for (Index i = 0; i < count; ++i) largest = std::max(largest, std::abs(pairs[i].value));
-  sure = !problem_.always_measures && !control_.measures && (problem_.transformed ? krylov.asymmetry() < half * largest : !noisy_);
+  sure = !problem_.always_measures && !control_.measures && (problem_.transformed ? krylov_.asymmetry() < half * largest : !noisy_);
   for (Index i = 0; i < count && sure; ++i) {
     PetscReal value = pairs[i].value, residual = pairs[i].residual + Doubt(), estimate = 0;
     if (problem_.transformed) {
-      const PetscReal error = std::max({pairs[i].residual, krylov.noise(pairs[i].index), rounding_}), size = std::abs(value);
+      const PetscReal error = std::max({pairs[i].residual, pairs[i].noise, rounding_}), size = std::abs(value);
       sure = error <= std::max(tolerance * size, control_.AcceptsFloor(0, 0) ? std::min(rounding_floor * largest, half * size) : 0);
       continue;
     }
     PetscCall(problem_.ForTest(value, residual));
-    PetscCall(Estimate(value, residual, estimate));
+    PetscCall(control_.Estimate(value, residual, estimate));
     sure = estimate < tolerance && pairs[i].residual + Doubt() <= Guard() * largest;
   }
   return BroadcastBytes(problem_.rows->comm, &sure, sizeof(sure));
@@ -122,9 +107,9 @@ Grade Judge::GradeOf(PetscReal value, const Evidence &seen, bool direct, PetscRe
   const bool zero = seen.size <= rounding_floor * seen.terms;
   if (least <= tolerance * seen.terms && (zero || rounding || (!problem_.inverse && (direct || least <= tolerance * largest))))
     return Grade::Acceptable;
-  // The error of a Rayleigh quotient is the square of its residual over the gap, here a tenth. It need not be below half the digits, which
+  // The error of a Rayleigh quotient is the square of its residual over the gap. It need not be below half the digits, which
   // is all that SLEPc's Ritz values have by then. But a residual that the user's test is made on needs an excuse too.
-  const bool right = least <= std::sqrt(std::max(tolerance, PETSC_SQRT_MACHINE_EPSILON) / 10) * seen.size;
+  const bool right = least <= std::sqrt(std::max(tolerance, PETSC_SQRT_MACHINE_EPSILON) / value_over_gap) * seen.size;
   return right && (problem_.transformed ? tested || seen.residual <= tolerance * seen.terms : rounding) ? Grade::Acceptable : Grade::Wrong;
 }
 
@@ -135,7 +120,7 @@ PetscErrorCode Judge::CountByGrade(const Eigenpairs &pairs, PetscReal *estimates
   for (Index i = 0; i < pairs.vectors.cols; ++i) {
     const Evidence &seen = pairs.evidence[i];
     PetscReal estimate = 0;
-    PetscCall(Estimate(pairs.values[i], seen.to_test * seen.residual, estimate));
+    PetscCall(control_.Estimate(pairs.values[i], seen.to_test * seen.residual, estimate));
     if (!problem_.transformed || control_.measures) estimates[i] = estimate;
     largest = std::max(largest, std::abs(pairs.values[i]));
     const Grade grade = std::isfinite(seen.terms) ? GradeOf(pairs.values[i], seen, estimate < control_.tolerance, largest) : Grade::Wrong;

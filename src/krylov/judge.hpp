@@ -1,7 +1,7 @@
 // When a pair has converged.
 #pragma once
 
-#include "krylov/copies.hpp"
+#include "krylov/process.hpp"
 
 namespace petscsketch {
 
@@ -17,20 +17,20 @@ enum class Grade {
 // the pairs are measured and graded.
 class Judge {
 public:
-  Judge(Eigenproblem &problem, SolverControl &control) : problem_(problem), control_(control) {}
+  Judge(const RitzProcess &krylov, SolverControl &control) : krylov_(krylov), problem_(krylov.problem), control_(control) {}
 
-  // Notes the size of the operator and of its errors, after a process has been solved.
-  PetscErrorCode Observe(const RitzProcess &krylov, bool filtered);
+  // Notes the size of the operator and of its errors, after the process has been solved.
+  PetscErrorCode Observe();
   void CountRestart() { ++restarts_; }
-  // For a new process. If it leaves out more locked values, the operator may be smaller.
+  // For a new round. If it leaves out more locked values, the operator may be smaller.
   void BeginAfresh(bool smaller);
 
   // Whether the errors of the products are well above rounding.
   bool noisy() const { return noisy_; }
   // Ritz values closer than this cannot be told apart.
-  PetscReal Blur() const;
-  // The residual in the relation below which further steps gain nothing, for a pair with this RitzProcess::noise().
-  PetscReal Limit(PetscReal noise) const;
+  PetscReal Blur() const { return std::max(rounding_floor * norm_, product_error_); }
+  // The residual in the relation below which further steps gain nothing, for a pair with this noise.
+  PetscReal Limit(PetscReal noise) const { return std::max(rounding_, 2 * noise) * Wear(); }
 
   // The fraction of its scale that a residual must be below, whatever the test says.
   PetscReal Guard() const;
@@ -40,16 +40,18 @@ public:
   // From now on, Passes() demands residuals that are smaller by this factor.
   void Tighten(PetscReal factor) { slack_ *= factor; }
   // Whether all these pairs pass even with the errors of the products.
-  PetscErrorCode AreBeyondDoubt(const RitzProcess &krylov, const RitzPair *pairs, Index count, bool &sure) const;
+  PetscErrorCode AreBeyondDoubt(const RitzPair *pairs, Index count, bool &sure) const;
   // How many leading pairs, once measured, are accurate, and how many acceptable at least. Renews the estimates if the test applies.
   PetscErrorCode CountByGrade(const Eigenpairs &pairs, PetscReal *estimates, Index &accurate, Index &acceptable) const;
 
 private:
-  PetscErrorCode Estimate(PetscReal value, PetscReal residual, PetscReal &estimate) const;
+  // Each restart adds its own errors. So no iteration can hover just above the limit for long.
+  PetscReal Wear() const { return std::sqrt(PetscReal(1 + restarts_)); }
   // A bound on what the errors of the products and of the restarts add to a residual.
   PetscReal Doubt() const;
   Grade GradeOf(PetscReal value, const Evidence &seen, bool direct, PetscReal largest) const;
 
+  const RitzProcess &krylov_;
   Eigenproblem &problem_;
   SolverControl &control_;
   // Of the operator without the locked values, and with them.

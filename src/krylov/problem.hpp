@@ -8,8 +8,6 @@
 
 namespace petscsketch {
 
-class ChebyshevFilter;
-class RandomColumns;
 class RitzProcess;
 
 // The floor: a residual below this fraction of the terms that cancel in it is as small as LAPACK's would be.
@@ -40,8 +38,7 @@ struct Evidence {
 // Approximate eigenpairs, or singular triplets whose left vectors the problem holds.
 struct Eigenpairs {
   Matrix vectors;
-  Array<PetscReal> ritz;    // the values of the operator
-  Array<PetscReal> values;  // and those of the user's problem
+  Array<PetscReal> values;  // of the user's problem
   Array<Evidence> evidence; // set by Eigenproblem::Measure()
 };
 
@@ -52,10 +49,8 @@ public:
   virtual ~Eigenproblem() = default;
 
   // The process that builds the Krylov relation. The default is Lanczos.
-  virtual PetscErrorCode NewProcess(const ChebyshevFilter &filter, RandomColumns &random, std::unique_ptr<RitzProcess> &process);
+  virtual PetscErrorCode NewProcess(std::unique_ptr<RitzProcess> &process);
   virtual PetscErrorCode Apply(ConstView x, View y) = 0;
-  // The same with both blocks stored transposed, which suits a chain of sparse products. Only a filter calls it.
-  virtual PetscErrorCode ApplyTransposed(ConstView xt, View yt) = 0;
   // Tests the user's matrices directly, with random vectors, and raises an error if the operator is far from Hermitian.
   virtual PetscErrorCode CheckHermitian() = 0;
 
@@ -65,9 +60,11 @@ public:
   virtual PetscErrorCode ForTest(PetscReal &value, PetscReal &residual) const = 0;
   // Converts a Ritz value to what the solver's monitors expect.
   virtual PetscReal ForMonitor(PetscReal ritz) const = 0;
+  // Converts a Ritz value, in place, to that of the user's problem.
+  virtual PetscErrorCode BackTransform(PetscReal &value) const = 0;
 
-  // For pairs that a bound has shown to be converged: fills in the user's values, and any left vectors that are missing.
-  virtual PetscErrorCode Complete(Eigenpairs &pairs) = 0;
+  // For pairs that a bound has shown to be converged: fills in any left vectors that are missing.
+  virtual PetscErrorCode Complete(Eigenpairs &) { return PETSC_SUCCESS; }
   // The same for pairs that no bound covers, with the evidence on each. It may improve them, and keeps their order.
   virtual PetscErrorCode Measure(Eigenpairs &pairs, PetscReal tolerance) = 0;
 
@@ -81,10 +78,14 @@ public:
   Index passes = 0, products = 0;
   PetscLayout rows;
   InnerProduct inner;
-  // If not empty, a column of factors for the entries of random vectors, which then favour no unknown in the inner product.
-  ConstView weights;
+  // The seed of the random vectors; and if not empty, a column of factors for their entries, so that they favour no unknown.
+  std::uint64_t seed = 0;
+  Matrix row_scales;
   // Orthonormal vectors that the solution is orthogonal to.
-  ConstView constraints;
+  Matrix constraints;
+  // If not null, the operator is just this square of it, so a filter can chain its products.
+  Operator *matrix = nullptr;
+  Square square = Square::Itself;
 
   // The operator solves linear systems, so its residuals are not those of the user's problem.
   bool transformed = false;
@@ -108,12 +109,12 @@ class SolverControl {
 public:
   virtual ~SolverControl() = default;
 
-  // The convergence test: an estimate below the tolerance has converged.
+  // The convergence test: an estimate below the tolerance has converged. That of a zero residual is zero.
   virtual PetscErrorCode Estimate(PetscReal value, PetscReal residual, PetscReal &estimate) = 0;
   // The stopping test, which may be asked again in one iteration with fewer converged pairs.
   virtual PetscErrorCode Stop(Index iteration, Index converged, Verdict &verdict) = 0;
-  // Records the followed values and their estimates in the solver, and calls its monitors.
-  virtual PetscErrorCode Report(Index iteration, Index converged, const PetscReal *values, const PetscReal *estimates) = 0;
+  // Records the followed values and their estimates in the solver, and calls its monitors. Any that are not given count as unknown.
+  virtual PetscErrorCode Report(Index iteration, Index converged, const Array<PetscReal> &values, const Array<PetscReal> &estimates) = 0;
 
   // The solver, for -info.
   PetscObject owner = nullptr;

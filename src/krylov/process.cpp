@@ -7,20 +7,20 @@
 
 namespace petscsketch {
 
-void RandomColumns::Draw(Index first_row, View out)
+void RitzProcess::Draw(PetscLayout rows, View out)
 {
-  FillUniform(seed_, used_, first_row, out);
+  FillUniform(problem.seed, drawn_, rows->rstart, out);
   for (Index j = 0; j < out.cols; ++j)
-    for (Index i = 0; i < weights_.rows; ++i) out(i, j) *= weights_(i, 0);
-  used_ += out.cols;
+    for (Index i = 0; i < problem.row_scales.rows; ++i) out(i, j) *= problem.row_scales(i, 0);
+  drawn_ += out.cols;
 }
 
-PetscErrorCode RitzProcess::Choose(ConstView coefficients, const Array<Index> &chosen, Index first, Index rows, Matrix &mix)
+PetscErrorCode RitzProcess::Choose(ConstView coefficients, const RitzPair *chosen, Index count, Index first, Index rows, Matrix &mix)
 {
-  PetscCall(mix.AllocateZero(rows, chosen.size()));
-  for (Index j = 0; j < chosen.size(); ++j) {
-    if (chosen[j] < 0) mix(-1 - chosen[j], j) = 1;
-    else Copy(coefficients.Columns(chosen[j], 1), mix.Block(first, j, coefficients.rows, 1));
+  PetscCall(mix.AllocateZero(rows, count));
+  for (Index j = 0; j < count; ++j) {
+    if (const Index i = chosen[j].index; i < 0) mix(-1 - i, j) = 1;
+    else Copy(coefficients.Columns(i, 1), mix.Block(first, j, coefficients.rows, 1));
   }
   return PETSC_SUCCESS;
 }
@@ -31,10 +31,10 @@ PetscErrorCode RitzProcess::Begin(ConstView locked, ConstView start, Index width
   recent_ = 0;
   spanned_ = false;
   asymmetry_ = 0;
-  const Index fixed = problem_.constraints.cols + locked_, free = std::max<Index>(0, problem_.rows->N - fixed);
+  const Index fixed = problem.constraints.cols + locked_, free = std::max<Index>(0, problem.rows->N - fixed);
   width_ = std::min(width, free);
-  PetscCall(relation_.Allocate(problem_.rows->n, fixed, std::min(capacity, free), width_));
-  relation_.Fix(problem_.constraints);
+  PetscCall(relation_.Allocate(problem.rows->n, fixed, std::min(capacity, free), width_));
+  relation_.Fix(problem.constraints);
   relation_.Fix(locked);
   PetscCall(AddToPending(start.Columns(0, std::min(start.cols, width_))));
   return FillPending();
@@ -46,22 +46,24 @@ PetscErrorCode RitzProcess::Orthonormalize(Index count, Index coupled, Matrix &c
 {
   const Index known = relation_.All().cols;
   Matrix all;
-  PetscCall(ExtendBasis(problem_.inner, relation_.All(count), known, all, {Dependent::Drop, known - std::min(coupled, known)}));
-  return coefficients.Assign(all.Rows(0, std::min<Index>(all.rows, problem_.rows->N)));
+  PetscCall(ExtendBasis(problem.inner, relation_.All(count), known, all, {Dependent::Drop, known - std::min(coupled, known)}));
+  return coefficients.Assign(all.Rows(0, std::min<Index>(all.rows, problem.rows->N)));
 }
 
-PetscErrorCode RitzProcess::Stage(ConstView block)
-{
-  Copy(block, relation_.Spare(block.cols));
-  return PETSC_SUCCESS;
-}
-
+// An inverse is applied to the block first. The basis then lies in its range: it has no part in the null space of B, and next to none in
+// unknowns that a large penalty in A constrains. But it may be huge on the vectors already in the basis. They are projected out before,
+// or the rounding errors of their images would swamp the rest.
 PetscErrorCode RitzProcess::AddToPending(ConstView block)
 {
   if (block.cols == 0) return PETSC_SUCCESS;
   const Index known = relation_.All().cols;
   Matrix coefficients;
-  PetscCall(Stage(block));
+  if (problem.inverse) {
+    Matrix copy;
+    PetscCall(copy.Assign(block));
+    for (int pass = 0; pass < 2; ++pass) PetscCall(ProjectOut(problem.inner, relation_.All(), copy, coefficients));
+    PetscCall(problem.Apply(copy, relation_.Spare(block.cols)));
+  } else Copy(block, relation_.Spare(block.cols));
   PetscCall(Orthonormalize(block.cols, known, coefficients));
   relation_.Widen(coefficients.rows - known);
   return PETSC_SUCCESS;
@@ -72,10 +74,10 @@ PetscErrorCode RitzProcess::FillPending()
 {
   Matrix block;
   while (!spanned_) {
-    const Index before = relation_.pending(), missing = std::min(width_ - before, problem_.rows->N - relation_.All().cols);
+    const Index before = relation_.pending(), missing = std::min(width_ - before, problem.rows->N - relation_.All().cols);
     if (missing <= 0) break;
-    PetscCall(block.Allocate(problem_.rows->n, missing));
-    random_.Draw(problem_.rows->rstart, block);
+    PetscCall(block.Allocate(problem.rows->n, missing));
+    Draw(problem.rows, block);
     PetscCall(AddToPending(block));
     spanned_ = relation_.pending() == before;
   }
@@ -105,37 +107,34 @@ PetscErrorCode RitzProcess::Solve()
   CopyAdjoint(relation_.H().Columns(older, newer), errors);
   Add(-1, Mirror().Rows(older, newer), errors);
   PetscCall(Rotate(errors, right_, size(), felt));
-  for (Array<PetscReal> *array : {&residuals_, &noises_}) PetscCall(array->Allocate(size()));
-  for (Index j = 0; j < size(); ++j) {
-    residuals_[j] = FrobeniusNorm(coupling_.Columns(j, 1));
-    noises_[j] = FrobeniusNorm(felt.Columns(j, 1));
-  }
-  PetscCall(BroadcastBytes(problem_.rows->comm, &asymmetry_, sizeof(asymmetry_)));
-  return Broadcast(problem_.rows->comm, residuals_);
+  PetscCall(pairs_.Allocate(size()));
+  for (Index j = 0; j < size(); ++j) pairs_[j] = {values_[j], FrobeniusNorm(coupling_.Columns(j, 1)), FrobeniusNorm(felt.Columns(j, 1)), j};
+  PetscCall(BroadcastBytes(problem.rows->comm, &asymmetry_, sizeof(asymmetry_)));
+  return Broadcast(problem.rows->comm, pairs_);
 }
 
-PetscErrorCode RitzProcess::Restart(const Array<Index> &chosen)
+PetscErrorCode RitzProcess::Restart(const RitzPair *chosen, Index count)
 {
   Matrix mix, diagonal;
-  PetscCall(Choose(right_, chosen, 0, size(), mix));
-  PetscCall(diagonal.AllocateZero(mix.cols, mix.cols));
-  for (Index j = 0; j < mix.cols; ++j) diagonal(j, j) = values_[chosen[j]];
-  recent_ = mix.cols;
+  PetscCall(Choose(right_, chosen, count, 0, size(), mix));
+  PetscCall(diagonal.AllocateZero(count, count));
+  for (Index j = 0; j < count; ++j) diagonal(j, j) = values_[chosen[j].index];
+  recent_ = count;
   return relation_.Truncate(mix, diagonal);
 }
 
 // For a Ritz pair (θ, x = V y), Op x / θ = x + P S y / θ is a step of inverse iteration that takes no product.
-PetscErrorCode RitzProcess::Vectors(const Array<Index> &chosen, Matrix &vectors) const
+PetscErrorCode RitzProcess::Vectors(const RitzPair *chosen, Index count, Matrix &vectors) const
 {
   // A longer step would change the norm of x.
   constexpr PetscReal longest_step = 0.125;
-  const Index extra = problem_.inverse ? relation_.pending() : 0;
+  const Index extra = problem.inverse ? relation_.pending() : 0;
   Matrix mix;
-  PetscCall(Choose(right_, chosen, locked_, locked_ + size() + extra, mix));
-  for (Index j = 0; j < chosen.size() && extra > 0; ++j)
-    if (const Index i = chosen[j]; i >= 0 && residuals_[i] < longest_step * std::abs(values_[i]))
+  PetscCall(Choose(right_, chosen, count, locked_, locked_ + size() + extra, mix));
+  for (Index j = 0; j < count && extra > 0; ++j)
+    if (const Index i = chosen[j].index; i >= 0 && pairs_[i].residual < longest_step * std::abs(values_[i]))
       Add(1 / values_[i], coupling_.Columns(i, 1), mix.Block(locked_ + size(), j, extra, 1));
-  return Rotate(relation_.All().Columns(problem_.constraints.cols, mix.rows), mix, mix.cols, vectors);
+  return Rotate(relation_.All().Columns(problem.constraints.cols, mix.rows), mix, count, vectors);
 }
 
 } // namespace petscsketch

@@ -3,6 +3,8 @@
 
 #include "krylov/problem.hpp"
 
+#include <cmath>
+
 namespace petscsketch {
 
 // The operator is A^H A for the tall A: the basis vectors are short, and a sparse A is read once for both products. That resolves a value
@@ -10,29 +12,31 @@ namespace petscsketch {
 class SingularProblem : public Eigenproblem {
 public:
   // left has room for the followed vectors on the long side.
-  SingularProblem(const TallOperator &A, bool largest, View left) : Eigenproblem(A.Short()), A_(A), largest_(largest), left_(left) {}
+  SingularProblem(const TallOperator &A, bool largest, View left) : Eigenproblem(A.Short()), A(A), left(left), largest_(largest)
+  {
+    square = A.adjoint() ? Square::CoGram : Square::Gram;
+  }
 
   PetscErrorCode Apply(ConstView x, View y) override;
-  PetscErrorCode ApplyTransposed(ConstView xt, View yt) override;
   PetscErrorCode CheckHermitian() override;
   PetscErrorCode Precedes(PetscReal a, PetscReal b, bool &precedes) const override;
   PetscErrorCode ForTest(PetscReal &value, PetscReal &residual) const override;
-  PetscReal ForMonitor(PetscReal ritz) const override;
+  PetscReal ForMonitor(PetscReal ritz) const override { return unit_ * std::sqrt(std::max<PetscReal>(ritz, 0)); }
+  PetscErrorCode BackTransform(PetscReal &value) const override;
   PetscErrorCode Complete(Eigenpairs &pairs) override;
   PetscErrorCode Measure(Eigenpairs &pairs, PetscReal tolerance) override;
 
-protected:
-  // Sets u to the left vectors that go with the right ones, whose image under A is given.
-  virtual PetscErrorCode FindLeftVectors(ConstView image, View u) const;
+  // y = A^H (I - U U^H) A x / unit^2, for the first count left vectors U. A unit of 0 is replaced by the norm of A x.
+  PetscErrorCode ApplyScaled(Index count, PetscReal &unit, ConstView x, View y) const;
 
-  const TallOperator &A_;
-  bool largest_;
-  View left_;
+  const TallOperator &A;
+  const View left;
 
 private:
-  Square square() const { return A_.adjoint() ? Square::CoGram : Square::Gram; }
-  PetscErrorCode ChooseUnit(View y);
+  virtual bool HasLeftVectors() const { return false; }
+  void ReverseIfSmallest(View a) const;
 
+  bool largest_;
   // The operator is A^H A / unit^2, so that it neither overflows nor underflows. It is 0 until the first product.
   PetscReal unit_ = 0;
 };
@@ -42,13 +46,13 @@ class BidiagonalProblem : public SingularProblem {
 public:
   using SingularProblem::SingularProblem;
 
-  PetscErrorCode NewProcess(const ChebyshevFilter &filter, RandomColumns &random, std::unique_ptr<RitzProcess> &process) override;
+  PetscErrorCode NewProcess(std::unique_ptr<RitzProcess> &process) override;
   PetscErrorCode ForTest(PetscReal &, PetscReal &) const override { return PETSC_SUCCESS; }
   PetscReal ForMonitor(PetscReal ritz) const override { return ritz; }
-  PetscErrorCode Complete(Eigenpairs &pairs) override;
+  PetscErrorCode Complete(Eigenpairs &) override { return PETSC_SUCCESS; }
 
 private:
-  PetscErrorCode FindLeftVectors(ConstView, View) const override { return PETSC_SUCCESS; }
+  bool HasLeftVectors() const override { return true; }
 };
 
 // The norms of the columns of product - vectors diag(values); product is overwritten.

@@ -19,8 +19,8 @@ PetscErrorCode SmallRows(MPI_Comm comm, ConstView product, PetscReal &size)
     if (const PetscReal entry = PetscAbsScalar(product(i, 0)); std::isnormal(entry)) ++counts[std::ilogb(entry) - lowest];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts.data(), exponents, MPIU_INT64, MPI_SUM, comm));
   std::partial_sum(counts.begin(), counts.end(), counts.begin());
-  size =
-      std::ldexp(PetscReal(2), lowest + int(std::lower_bound(counts.begin(), counts.end(), CeilDiv(counts.back(), 10)) - counts.begin()));
+  const PetscInt64 tenth = CeilDiv(counts.back(), 10);
+  size = std::ldexp(PetscReal(2), lowest + int(std::lower_bound(counts.begin(), counts.end(), tenth) - counts.begin()));
   return PETSC_SUCCESS;
 }
 

@@ -9,21 +9,6 @@
 namespace petscsketch {
 namespace {
 
-template <typename Access, typename Function>
-PetscErrorCode ForEachColumn(BV bv, Index first, Index count, Function function)
-{
-  for (Index j = 0; j < count; ++j) {
-    Vec column = nullptr;
-    Access entries;
-    PetscCall(BVGetColumn(bv, PetscInt(first + j), &column));
-    PetscCall(entries.Open(column));
-    function(j, entries);
-    entries.Close();
-    PetscCall(BVRestoreColumn(bv, PetscInt(first + j), &column));
-  }
-  return PETSC_SUCCESS;
-}
-
 using Line = std::array<char, 256>;
 
 Line Describe(const char *plan, const LanczosRecord &record)
@@ -61,13 +46,18 @@ const char *Advice(Stall stall)
 
 PetscErrorCode ReadColumns(BV from, Index first, Index count, Matrix &to)
 {
-  PetscCall(to.Allocate(from->n, count));
-  return ForEachColumn<ReadAccess>(from, first, count, [&](Index j, ConstView column) { Copy(column, to.Columns(j, 1)); });
+  if (count == 0) return to.Allocate(from->n, 0);
+  BasisAccess<const PetscScalar> entries;
+  PetscCall(entries.Open(from));
+  return to.Assign(entries.Columns(first, count));
 }
 
 PetscErrorCode WriteColumns(ConstView from, BV to)
 {
-  return ForEachColumn<WriteAccess>(to, 0, from.cols, [&](Index j, View column) { Copy(from.Columns(j, 1), column); });
+  BasisAccess<PetscScalar> entries;
+  PetscCall(entries.Open(to));
+  Copy(from, entries);
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode LanczosSeed(SketchSource &source, std::uint64_t &seed)

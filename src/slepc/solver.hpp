@@ -5,25 +5,45 @@
 #include "krylov/engine.hpp"
 #include "mat/interface/source.hpp"
 
+#include <petscsketchslepc.h>
+
 namespace petscsketch {
 
 // Solver is SVD or EPS, whose structures name most things alike.
 template <typename Solver>
 class SlepcControl : public SolverControl {
+  static constexpr bool is_eps = std::is_same_v<Solver, EPS>;
+
 public:
-  // own tells whether the convergence test is the user's, and basic whether the stopping test is SLEPc's default.
-  SlepcControl(Solver solver, Index count, bool own, bool basic) : solver_(solver)
+  explicit SlepcControl(Solver solver) : solver_(solver)
   {
+    if constexpr (is_eps) {
+      wanted = solver->nev;
+      own_test = solver->conv == EPS_CONV_USER;
+      stops_at_wanted = solver->stop == EPS_STOP_BASIC;
+      absolute = solver->conv == EPS_CONV_ABS;
+      measures = solver->trueres;
+    } else {
+      wanted = solver->nsv;
+      own_test = solver->conv == SVD_CONV_USER;
+      stops_at_wanted = solver->stop == SVD_STOP_BASIC;
+    }
     owner = AsObject(solver);
-    wanted = count;
     followed = solver->ncv;
     tolerance = solver->tol;
-    own_test = own;
-    most_iterations = basic ? solver->max_it : PETSC_MAX_INT;
-    stops_at_wanted = basic;
+    most_iterations = stops_at_wanted ? solver->max_it : PETSC_MAX_INT;
   }
 
-  PetscErrorCode Stop(Index iteration, Index converged, Verdict &verdict) final
+  // An exact zero would make a relative test divide 0 by 0.
+  PetscErrorCode Estimate(PetscReal value, PetscReal residual, PetscReal &estimate) override
+  {
+    estimate = 0;
+    if (residual == 0) return PETSC_SUCCESS;
+    if constexpr (is_eps) return solver_->converged(solver_, value, 0, residual, &estimate, solver_->convergedctx);
+    else return solver_->converged(solver_, value, residual, &estimate, solver_->convergedctx);
+  }
+
+  PetscErrorCode Stop(Index iteration, Index converged, Verdict &verdict) override
   {
     solver_->its = PetscInt(iteration);
     PetscCall(solver_->stopping(solver_, solver_->its, solver_->max_it, PetscInt(converged), PetscInt(wanted), &solver_->reason,
@@ -32,15 +52,19 @@ public:
     return PETSC_SUCCESS;
   }
 
-protected:
-  template <typename Value>
-  void Record(Index converged, const PetscReal *values, const PetscReal *estimates, Value *destination)
+  PetscErrorCode Report(Index iteration, Index converged, const Array<PetscReal> &values, const Array<PetscReal> &estimates) override
   {
-    solver_->nconv = PetscInt(converged);
-    std::copy_n(values, followed, destination);
-    std::copy_n(estimates, followed, solver_->errest);
+    const auto its = PetscInt(iteration), nconv = solver_->nconv = PetscInt(converged);
+    for (Index i = 0; i < followed; ++i) {
+      if constexpr (is_eps) solver_->eigr[i] = i < values.size() ? values[i] : 0;
+      else solver_->sigma[i] = i < values.size() ? values[i] : 0;
+      solver_->errest[i] = i < estimates.size() ? estimates[i] : PETSC_MAX_REAL;
+    }
+    if constexpr (is_eps) return EPSMonitor(solver_, its, nconv, solver_->eigr, solver_->eigi, solver_->errest, solver_->ncv);
+    else return SVDMonitor(solver_, its, nconv, solver_->sigma, solver_->errest, solver_->ncv);
   }
 
+private:
   Solver solver_;
 };
 

@@ -70,7 +70,7 @@ class Measurement {
 public:
   Measurement(Pencil &pencil, Eigenpairs &pairs, PetscReal tolerance)
       : pencil_(pencil), st_(pencil.st_), pairs_(pairs), tolerance_(tolerance), x_(pairs.vectors), comm_(pencil.rows->comm),
-        weighted_(pencil.weight_ ? pencil.inner : InnerProduct(comm_))
+        dot_(pencil.user_metric_ ? pencil.inner : InnerProduct(comm_)), ritz_(std::move(pairs.values))
   {
   }
 
@@ -125,7 +125,7 @@ private:
     PetscCall(st_.MultA(x_, ax_));
     PetscCall(st_.MultB(x_, bx_));
     PetscCall(CheckFinite(comm_, ax_, "The matrix"));
-    PetscCall(InnerProducts(weighted_, x_, Metric(), gram));
+    PetscCall(InnerProducts(dot_, x_, Metric(), gram));
     PetscCall(OnRoot(comm_, [&]() -> PetscErrorCode {
       bool definite = false;
       for (Index count = x_.cols; count >= 0 && !definite; --count) {
@@ -145,8 +145,8 @@ private:
   {
     Matrix above, below;
     Array<PetscReal> residuals, lengths;
-    PetscCall(ColumnProducts(weighted_, x_, ax_, above));
-    PetscCall(ColumnProducts(weighted_, x_, bx_, below));
+    PetscCall(ColumnProducts(dot_, x_, ax_, above));
+    PetscCall(ColumnProducts(dot_, x_, bx_, below));
     PetscCall(r_.Assign(ax_));
     for (Index j = 0; j < x_.cols; ++j) {
       const PetscReal value = PetscRealPart(above(j, 0)) / PetscRealPart(below(j, 0));
@@ -204,7 +204,7 @@ private:
   PetscErrorCode Decouple()
   {
     Matrix projected, mix;
-    PetscCall(InnerProducts(weighted_, x_, Other(), projected));
+    PetscCall(InnerProducts(dot_, x_, Other(), projected));
     const auto left_out = [&](Index j) { return j >= independent_ || (st_.inverse() && IsHopeless(j)); };
     // Of the two entries for a pair of vectors, that with the product of the smaller value has the smaller errors.
     for (Index j = 0; j < x_.cols; ++j)
@@ -235,23 +235,15 @@ private:
     return ListDoubtful();
   }
 
-  // The eigenvalue that the Ritz value stands for.
-  PetscReal RitzValue(Index j) const
-  {
-    PetscReal value = pairs_.ritz[j];
-    (void)pencil_.BackTransform(value);
-    return value;
-  }
-
   // Next to the shift, the rounding of a quotient can be large beside its value. Within that, SLEPc's choice is as good and often better.
   PetscErrorCode PreferRitzValues()
   {
-    const auto apart = [&](Index j) { return std::abs(RitzValue(j) - pairs_.values[j]); };
+    const auto apart = [&](Index j) { return std::abs(ritz_[j] - pairs_.values[j]); };
     const auto &evidence = pairs_.evidence;
     PetscCall(ListDoubtful([&](Index j) { return evidence[j].terms == evidence[j].size && apart(j) > tolerance_ * evidence[j].size; }));
     PetscCall(FindTerms());
     for (Index j = 0; j < x_.cols; ++j)
-      if (apart(j) <= PETSC_MACHINE_EPSILON * evidence[j].terms) pairs_.values[j] = RitzValue(j);
+      if (apart(j) <= PETSC_MACHINE_EPSILON * evidence[j].terms) pairs_.values[j] = ritz_[j];
     return Broadcast(comm_, pairs_.values);
   }
 
@@ -277,7 +269,7 @@ private:
       const bool corrects = st_.inverse() && length < hopeless;
       seen.weighted = length * (st_.inverse() ? Distance(i) : 1);
       // A residual cannot tell if x^H B x is lost in the rounding, or x has turned into another vector. But the Ritz value then differs.
-      if (!corrects) seen.weighted = std::max(seen.weighted, std::abs(RitzValue(i) - pairs_.values[i]));
+      if (!corrects) seen.weighted = std::max(seen.weighted, std::abs(ritz_[i] - pairs_.values[i]));
       if (!corrects) continue;
       Add(-1, d.Columns(j, 1), x_.Columns(i, 1));
       corrected = true;
@@ -292,7 +284,9 @@ private:
   const View x_;
   MPI_Comm comm_;
   // Of x with A x and B x.
-  const InnerProduct weighted_;
+  const InnerProduct dot_;
+  // The eigenvalues that the Ritz values stand for.
+  const Array<PetscReal> ritz_;
   Matrix ax_, bx_, r_;
   // The leading vectors that depend on none before them. The others have no residual, and are wrong.
   Index independent_ = 0;

@@ -12,6 +12,8 @@ namespace petscsketch {
 constexpr double solve_cost = 2000;
 // An inverse converges in few steps, so a block wider than two costs more in products than it saves unless this many values are wanted.
 constexpr Index many_for_block_solves = 8;
+// Products need be no more accurate than the tolerance, so only a defect of this many tolerances is an error.
+constexpr PetscReal defect_over_tolerance = 10;
 
 PetscErrorCode Pencil::Open(const SolverControl &control)
 {
@@ -20,15 +22,15 @@ PetscErrorCode Pencil::Open(const SolverControl &control)
   indefinite_ = st_.B() && !eps_->ispositive;
   if (st_.B()) inner = {rows->comm, [this](ConstView x, View y) { return indefinite_ ? st_.MultA(x, y) : st_.MultB(x, y); }};
   if (!st_.B() && eps_->V->matrix) {
-    PetscCall(CreateOperator(eps_->V->matrix, weight_));
-    inner = InnerProductOf(*weight_);
+    PetscCall(CreateOperator(eps_->V->matrix, user_metric_));
+    inner = InnerProductOf(*user_metric_);
   }
-  PetscCall(st_.ReadConstraints(eps_->V, inner, constraints_));
-  constraints = constraints_;
-  if (st_.B()) PetscCall(WeighRandomVectors(indefinite_ ? A() : *st_.B()));
+  PetscCall(st_.ReadConstraints(eps_->V, inner, constraints));
+  if (st_.B()) PetscCall(ScaleRandomVectors(indefinite_ ? A() : *st_.B()));
   transformed = st_.solves();
   inverse = st_.inverse();
   separates = true;
+  matrix = transformed ? nullptr : st_.Shifted();
 
   // The solves gain little from a block. So it is narrow, unless the products beside them gain much from a wide one.
   Operator *multiplied = st_.Shifted() ? st_.Shifted() : st_.built_in() ? st_.B() : nullptr;
@@ -42,9 +44,9 @@ PetscErrorCode Pencil::Open(const SolverControl &control)
   return PETSC_SUCCESS;
 }
 
-// A fixed row with a 1 on the diagonal can outweigh all the masses of a small part by twenty orders. Unweighted random vectors would then
+// A fixed row with a 1 on the diagonal can outweigh all the masses of a small part by twenty orders. Unscaled random vectors would then
 // have next to no component along its modes.
-PetscErrorCode Pencil::WeighRandomVectors(const Operator &metric)
+PetscErrorCode Pencil::ScaleRandomVectors(const Operator &metric)
 {
   VecHandle diagonal;
   ReadAccess entries;
@@ -52,12 +54,11 @@ PetscErrorCode Pencil::WeighRandomVectors(const Operator &metric)
   PetscCall(MatCreateVecs(metric.mat(), nullptr, diagonal.out()));
   PetscCall(MatGetDiagonal(metric.mat(), diagonal));
   PetscCall(entries.Open(diagonal.get()));
-  PetscCall(weights_.Allocate(entries.rows, 1));
+  PetscCall(row_scales.Allocate(entries.rows, 1));
   for (Index i = 0; i < entries.rows; ++i) {
     const PetscReal mass = PetscAbsScalar(entries(i, 0));
-    weights_(i, 0) = std::isnormal(mass) ? 1 / std::sqrt(mass) : 1;
+    row_scales(i, 0) = std::isnormal(mass) ? 1 / std::sqrt(mass) : 1;
   }
-  weights = weights_;
   return PETSC_SUCCESS;
 }
 
@@ -67,20 +68,13 @@ PetscErrorCode Pencil::Apply(ConstView x, View y)
   return st_.Apply(x, y);
 }
 
-PetscErrorCode Pencil::ApplyTransposed(ConstView xt, View yt)
-{
-  Count(xt.rows);
-  return st_.Shifted()->MultSquareTransposed(Square::Itself, xt, yt);
-}
-
 PetscErrorCode Pencil::CheckHermitian()
 {
   for (Operator *op : {&st_.A(), st_.B()}) {
     if (!op) continue;
-    const BlockMap mult = [op](ConstView x, View y) { return op->Mult(x, y); };
     PetscReal defect = 0;
-    PetscCall(AdjointDefect(rows, rows, mult, mult, defect));
-    PetscCheck(defect < std::max<PetscReal>(gross_defect, 10 * eps_->tol), rows->comm, PETSC_ERR_ARG_WRONG,
+    PetscCall(AdjointDefect({*op, false}, true, defect));
+    PetscCheck(defect < std::max<PetscReal>(gross_defect, defect_over_tolerance * eps_->tol), rows->comm, PETSC_ERR_ARG_WRONG,
                "The matrix %s is not Hermitian: it differs from its adjoint by about %.1e, relatively. Use -eps_non_hermitian or "
                "-eps_gen_non_hermitian",
                op == st_.B() ? "B" : "A", double(defect));
@@ -120,13 +114,6 @@ PetscReal Pencil::ForMonitor(PetscReal ritz) const
   PetscScalar real = ritz, imaginary = 0;
   st_.ToOwn(real, imaginary);
   return PetscRealPart(real);
-}
-
-PetscErrorCode Pencil::Complete(Eigenpairs &pairs)
-{
-  PetscCall(pairs.values.Allocate(pairs.vectors.cols));
-  for (Index i = 0; i < pairs.values.size(); ++i) PetscCall(BackTransform(pairs.values[i] = pairs.ritz[i]));
-  return PETSC_SUCCESS;
 }
 
 } // namespace petscsketch

@@ -16,24 +16,21 @@ public:
   Operator &A() const { return st_.A(); }
 
   PetscErrorCode Apply(ConstView x, View y) override;
-  PetscErrorCode ApplyTransposed(ConstView xt, View yt) override;
   PetscErrorCode CheckHermitian() override;
   PetscErrorCode Precedes(PetscReal a, PetscReal b, bool &precedes) const override;
   PetscErrorCode ForTest(PetscReal &value, PetscReal &residual) const override;
   PetscReal ForMonitor(PetscReal ritz) const override;
-  PetscErrorCode Complete(Eigenpairs &pairs) override;
+  PetscErrorCode BackTransform(PetscReal &value) const override;
   PetscErrorCode Measure(Eigenpairs &pairs, PetscReal tolerance) override;
 
 private:
   friend class Measurement;
-  PetscErrorCode WeighRandomVectors(const Operator &metric);
-  PetscErrorCode BackTransform(PetscReal &value) const;
+  PetscErrorCode ScaleRandomVectors(const Operator &metric);
 
   EPS eps_;
   Transformation st_;
   // A standard problem may be Hermitian in the inner product that the user has given the solver's BV.
-  std::unique_ptr<Operator> weight_;
-  Matrix constraints_, weights_;
+  std::unique_ptr<Operator> user_metric_;
   bool indefinite_ = false;
   bool tests_by_norms_ = false;
 };

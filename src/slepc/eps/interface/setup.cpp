@@ -9,15 +9,14 @@ PetscErrorCode CheckProblem(EPS eps)
 {
   MPI_Comm comm = CommOf(eps);
   const char *type = AsObject(eps)->type_name;
-  PetscBool no_region = PETSC_FALSE, filter = PETSC_FALSE;
+  PetscBool no_region = PETSC_FALSE;
   PetscCall(RGIsTrivial(eps->rg, &no_region));
-  PetscCall(PetscObjectTypeCompare(AsObject(eps->st), STFILTER, &filter));
   // The types after GHIEP are those of newer releases for matrices with a structure.
   PetscCheck(eps->problem_type <= EPS_GHIEP, comm, PETSC_ERR_SUP, "The EPS type %s takes no structured problem; use krylovschur", type);
   const EPSSketchPlan plan = static_cast<EpsSolver *>(eps->data)->forced;
   PetscCheck(!plan || (plan == EPS_SKETCH_PLAN_ARNOLDI) == !eps->ishermitian, comm, PETSC_ERR_SUP,
              "The plan arnoldi is for non-Hermitian problems, and all others are for Hermitian ones; use -eps_sketch_plan auto");
-  PetscCheck(eps->which != EPS_ALL && !filter, comm, PETSC_ERR_SUP,
+  PetscCheck(eps->which != EPS_ALL && !IsOfType(eps->st, STFILTER), comm, PETSC_ERR_SUP,
              "The EPS type %s does not find all eigenvalues in an interval; use krylovschur for spectrum slicing", type);
   PetscCheck(no_region && !eps->arbitrary && !eps->twosided, comm, PETSC_ERR_SUP,
              "The EPS type %s takes no region, arbitrary selection or two-sided variant; use krylovschur", type);
@@ -31,9 +30,7 @@ PetscErrorCode CheckProblem(EPS eps)
 
 PetscErrorCode SetOrder(EPS eps)
 {
-  PetscBool inverts = PETSC_FALSE;
-  PetscCall(PetscObjectTypeCompareAny(AsObject(eps->st), &inverts, STSINVERT, STCAYLEY, ""));
-  if (!eps->which) eps->which = inverts ? EPS_TARGET_MAGNITUDE : EPS_LARGEST_MAGNITUDE;
+  if (!eps->which) eps->which = IsOfType(eps->st, STSINVERT, STCAYLEY) ? EPS_TARGET_MAGNITUDE : EPS_LARGEST_MAGNITUDE;
   SlepcSC order = eps->sc;
   order->map = nullptr;
   order->mapobj = nullptr;

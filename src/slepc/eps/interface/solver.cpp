@@ -1,8 +1,8 @@
 #include "slepc/eps/interface/solver.hpp"
 
 #include "dense/tall.hpp"
-#include "krylov/costs.hpp"
 #include "krylov/filter.hpp"
+#include "sys/context.hpp"
 #include "sys/package.hpp"
 
 namespace petscsketch {
@@ -17,26 +17,6 @@ EpsSolver &DataOf(EPS eps)
 {
   return *static_cast<EpsSolver *>(eps->data);
 }
-
-class EpsControl : public SlepcControl<EPS> {
-public:
-  explicit EpsControl(EPS eps) : SlepcControl(eps, eps->nev, eps->conv == EPS_CONV_USER, eps->stop == EPS_STOP_BASIC)
-  {
-    measures = eps->trueres;
-    absolute = eps->conv == EPS_CONV_ABS;
-  }
-
-  PetscErrorCode Estimate(PetscReal value, PetscReal residual, PetscReal &estimate) override
-  {
-    return solver_->converged(solver_, value, 0, residual, &estimate, solver_->convergedctx);
-  }
-
-  PetscErrorCode Report(Index iteration, Index converged, const PetscReal *values, const PetscReal *estimates) override
-  {
-    Record(converged, values, estimates, solver_->eigr);
-    return EPSMonitor(solver_, PetscInt(iteration), solver_->nconv, solver_->eigr, solver_->eigi, solver_->errest, solver_->ncv);
-  }
-};
 
 // A sketch costs one pass over a matrix whose entries are stored densely or evaluated, and a product for each of its rows otherwise.
 PetscErrorCode ChooseEpsPlan(const Pencil &pencil, const SolverControl &control, bool can_sketch, EPSSketchPlan &plan)
@@ -90,17 +70,11 @@ PetscErrorCode EPSView_Solver(EPS eps, PetscViewer viewer)
                   DataOf(eps).plan >= EPS_SKETCH_PLAN_NYSTROM);
 }
 
-PetscErrorCode EPSDestroy_Solver(EPS eps)
-{
-  delete static_cast<EpsSolver *>(std::exchange(eps->data, nullptr));
-  return PETSC_SUCCESS;
-}
-
 // self is null for a solver of another type.
 PetscErrorCode FindEpsSolver(EPS eps, EpsSolver *&self)
 {
   PetscCall(CheckObject(eps, EPS_CLASSID, "The EPS"));
-  self = eps->ops->destroy == EPSDestroy_Solver ? &DataOf(eps) : nullptr;
+  self = eps->ops->view == EPSView_Solver ? &DataOf(eps) : nullptr;
   return PETSC_SUCCESS;
 }
 
@@ -115,9 +89,7 @@ PetscErrorCode GetEpsSolver(EPS eps, const void *output, EpsSolver *&self)
 
 PetscErrorCode AttachEpsSolver(EPS eps, PetscErrorCode (*setup)(EPS), PetscErrorCode (*solve)(EPS))
 {
-  std::unique_ptr<EpsSolver> data;
-  PetscCall(New<EpsSolver>(data, eps));
-  eps->data = data.release();
+  PetscCall(AttachContext<EpsSolver>(eps));
   eps->useds = PETSC_FALSE;
   eps->categ = EPS_CATEGORY_OTHER;
   eps->ops->setup = setup;
@@ -125,21 +97,20 @@ PetscErrorCode AttachEpsSolver(EPS eps, PetscErrorCode (*setup)(EPS), PetscError
   eps->ops->backtransform = [](EPS) -> PetscErrorCode { return PETSC_SUCCESS; }; // a solve ends with the user's own values
   eps->ops->setfromoptions = EPSSetFromOptions_Solver;
   eps->ops->view = EPSView_Solver;
-  eps->ops->destroy = EPSDestroy_Solver;
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode SolveEps(EPS eps, SketchedStart sketched_start)
 {
   EpsSolver &self = DataOf(eps);
-  EpsControl control(eps);
+  SlepcControl control(eps);
   Pencil pencil(eps, BasisRows(eps->V));
   LanczosSettings settings;
   Matrix start;
   Eigenpairs pairs;
   PetscCall(pencil.Open(control));
   PetscCall(self.source.Prepare(pencil.A().mat()));
-  PetscCall(LanczosSeed(self.source, settings.seed));
+  PetscCall(LanczosSeed(self.source, pencil.seed));
   self.plan = self.forced;
   self.record = {};
   // The user's vectors take the place of a sketch.
@@ -211,7 +182,5 @@ PetscErrorCode EPSSketchGetSketch(EPS eps, Mat *S)
 
 PetscErrorCode EPSNystromGetSketch(EPS eps, Mat *S)
 {
-  PetscFunctionBegin;
-  PetscCall(EPSSketchGetSketch(eps, S));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return EPSSketchGetSketch(eps, S);
 }

@@ -4,7 +4,6 @@
 #include "slepc/eps/interface/pencil.hpp"
 #include "slepc/solver.hpp"
 
-#include <petscsketchslepc.h>
 #include <slepc/private/epsimpl.h>
 
 namespace petscsketch {

@@ -14,7 +14,7 @@ namespace {
 // converge in a step or two. If the values fall too slowly for that, it takes width random combinations of them.
 PetscErrorCode NystromStart(Operator &A, SketchSource &source, const SolverControl &control, Index width, Matrix &start)
 {
-  const Index n = A.rows()->N, rank = std::min(std::max(control.followed, control.wanted + 16), n);
+  const Index n = A.rows()->N, rank = WideBlock(control, n);
   std::unique_ptr<Sketch> omega;
   Matrix sample;
   Factors factors;

@@ -12,8 +12,6 @@
 namespace petscsketch {
 namespace {
 
-// The vectors beyond the wanted ones in a wide start, which widen the gap on which the last of those converges.
-constexpr Index oversampling = 16;
 // A sketch has so many rows for each value that is examined, and then gives those values within a factor of about 2.
 constexpr Index rows_per_value = 4;
 // The block into which a sketch's vectors are folded, the widest that BlockWidth() gives a dense matrix.
@@ -21,16 +19,10 @@ constexpr Index folded_width = 16;
 // Squares that fall by this much beyond the wanted ones let a block from a sketch converge in a step or two.
 constexpr double steep_fall = 1e6;
 
-// The width of a starting block that covers all wanted triplets at once.
-Index WideStart(const SvdJob &job)
-{
-  return std::min<Index>(std::max(job.control.followed, job.control.wanted + oversampling), job.A.Short()->N);
-}
-
 // How many singular values of a sketch or a sample are examined to see how fast the spectrum falls beyond the wanted ones.
 Index SketchRows(const SvdJob &job)
 {
-  return std::min<Index>(2 * (job.control.wanted + oversampling), job.A.Short()->N);
+  return std::min<Index>(2 * (job.control.wanted + spare_vectors), job.A.Short()->N);
 }
 
 bool HasGram(const SvdJob &job)
@@ -46,7 +38,8 @@ PetscErrorCode Iterate(SvdJob &job, SVDSketchPlan plan, ConstView start = {})
   BidiagonalProblem bidiagonal(job.A, job.largest, job.left);
   Eigenproblem &problem = squared ? square : bidiagonal;
   EstimateProducts(job.A.base(), true, job.control, problem);
-  LanczosSettings settings{start.cols ? start : job.guess, start.cols > 0, job.seed};
+  problem.seed = job.seed;
+  LanczosSettings settings{start.cols ? start : job.guess, start.cols > 0};
   if (plan == SVD_SKETCH_PLAN_FILTERED) settings.most_degree = std::max(least_degree, DegreeThatPays(problem, job.control.followed));
   settings.has_fallback = squared;
   return RunLanczos(problem, job.control, settings, job.pairs, job.record);
@@ -56,13 +49,10 @@ PetscErrorCode Iterate(SvdJob &job, SVDSketchPlan plan, ConstView start = {})
 PetscErrorCode ReportAtOnce(SvdJob &job, Index width, const Array<PetscReal> &estimates)
 {
   Verdict verdict = Verdict::Continue;
-  Array<PetscReal> values;
-  PetscCall(values.Allocate(job.control.followed));
-  for (Index i = 0; i < values.size(); ++i) values[i] = i < job.pairs.values.size() ? job.pairs.values[i] : 0;
   job.record.iterations = 1;
   job.record.width = job.record.capacity = width;
   PetscCall(job.control.Stop(1, job.control.wanted, verdict));
-  PetscCall(job.control.Report(1, job.control.wanted, values.data(), estimates.data()));
+  PetscCall(job.control.Report(1, job.control.wanted, job.pairs.values, estimates));
   return job.pairs.values.Allocate(job.control.wanted);
 }
 
@@ -73,9 +63,7 @@ PetscErrorCode RunFixed(SvdJob &job)
   const Index n = job.A.Short()->N;
   BlockPasses passes(job.A, job.A.comm());
   Matrix sketched, start, storage, unused;
-  Array<PetscReal> estimates;
-  PetscCall(estimates.AllocateFilled(job.control.followed, PETSC_MAX_REAL));
-  PetscCall(StartBasis(job.A, job.source, control.wanted, job.one_projection ? control.followed : WideStart(job), sketched));
+  PetscCall(StartBasis(job.A, job.source, control.wanted, job.one_projection ? control.followed : WideBlock(control, n), sketched));
   PetscCall(start.Allocate(sketched.rows, job.guess.cols + sketched.cols));
   Copy(job.guess, start);
   Copy(sketched, start.Columns(job.guess.cols, sketched.cols));
@@ -95,7 +83,7 @@ PetscErrorCode RunFixed(SvdJob &job)
     PetscCall(control.Stop(++job.record.iterations, 0, verdict));
     const bool last = verdict != Verdict::Continue;
     PetscCall(last ? passes.Finish(control.wanted, job.pairs.values, job.pairs.vectors) : passes.Values(job.pairs.values));
-    PetscCall(control.Report(job.record.iterations, last ? control.wanted : 0, job.pairs.values.data(), estimates.data()));
+    PetscCall(control.Report(job.record.iterations, last ? control.wanted : 0, job.pairs.values, {}));
   }
   if (!job.one_projection) Copy(storage.Columns(0, control.wanted), job.left);
   return job.pairs.values.Allocate(control.wanted);
@@ -106,10 +94,9 @@ PetscErrorCode BoundsPass(SvdJob &job, const Array<PetscReal> &values, const Arr
                           bool &pass)
 {
   pass = true;
-  PetscCall(estimates.AllocateFilled(job.control.followed, PETSC_MAX_REAL));
+  PetscCall(estimates.Allocate(job.control.wanted));
   for (Index i = 0; i < job.control.wanted; ++i) {
-    estimates[i] = 0;
-    if (bounds[i] > 0) PetscCall(job.control.Estimate(values[i], bounds[i], estimates[i]));
+    PetscCall(job.control.Estimate(values[i], bounds[i], estimates[i]));
     pass = pass && (estimates[i] < job.control.tolerance ||
                     (job.control.AcceptsFloor(values[i], values[0]) && bounds[i] <= rounding_floor * values[0]));
   }
@@ -169,7 +156,7 @@ PetscErrorCode RunGram(SvdJob &job, SVDSketchPlan &plan)
   Matrix start;
   Array<PetscReal> bounds, estimates;
   bool pass = job.control.stops_at_wanted;
-  PetscCall(gram.Start(WideStart(job), start));
+  PetscCall(gram.Start(WideBlock(job.control, job.A.Short()->N), start));
   if (start.cols == 0) {
     plan = SVD_SKETCH_PLAN_SKETCH;
     return RunSketch(job);
@@ -213,7 +200,7 @@ PetscErrorCode ChooseSvdPlan(const SvdJob &job, SVDSketchPlan &plan)
   PetscCall(SampleSquares(job.A, rows, squares));
   const PetscReal last = squares[control.wanted - 1];
   const bool survives = SurvivesSquaring(last, squares[0]), falls = rows < job.A.Short()->N && squares[rows - 1] <= last / steep_fall;
-  if (survives && HasGram(job) && GramPays(job.A, WideStart(job))) plan = SVD_SKETCH_PLAN_GRAM;
+  if (survives && HasGram(job) && GramPays(job.A, WideBlock(job.control, job.A.Short()->N))) plan = SVD_SKETCH_PLAN_GRAM;
   else if (!survives || falls) plan = SVD_SKETCH_PLAN_SKETCH;
   else if (control.tolerance * last < squaring_error * squares[0]) plan = SVD_SKETCH_PLAN_BIDIAGONAL;
   return PETSC_SUCCESS;

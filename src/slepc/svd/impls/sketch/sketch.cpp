@@ -31,22 +31,6 @@ SvdSketch &DataOf(SVD svd)
   return *static_cast<SvdSketch *>(svd->data);
 }
 
-class SvdControl : public SlepcControl<SVD> {
-public:
-  explicit SvdControl(SVD svd) : SlepcControl(svd, svd->nsv, svd->conv == SVD_CONV_USER, svd->stop == SVD_STOP_BASIC) {}
-
-  PetscErrorCode Estimate(PetscReal value, PetscReal residual, PetscReal &estimate) override
-  {
-    return solver_->converged(solver_, value, residual, &estimate, solver_->convergedctx);
-  }
-
-  PetscErrorCode Report(Index iteration, Index converged, const PetscReal *values, const PetscReal *estimates) override
-  {
-    Record(converged, values, estimates, solver_->sigma);
-    return SVDMonitor(solver_, PetscInt(iteration), solver_->nconv, solver_->sigma, solver_->errest, solver_->ncv);
-  }
-};
-
 // SVDSetUp() has swapped U and V if A is wide, so V is on the short side.
 TallOperator Tall(Operator &A)
 {
@@ -98,7 +82,7 @@ PetscErrorCode SVDSolve_Sketch(SVD svd)
   if (svd->U->m < LeftColumns(svd)) PetscCall(BVResize(svd->U, LeftColumns(svd), PETSC_FALSE));
   PetscCall(u.Open(svd->U));
 
-  SvdControl control(svd);
+  SlepcControl control(svd);
   const bool one_projection = IsOneProjection(svd, A) && svd->ncv >= CompressedWidth(svd->nsv);
   SvdJob job{A, self.source, control, svd->which == SVD_LARGEST, svd->conv == SVD_CONV_MAXIT, one_projection, guess, u, seed};
   self.plan = self.forced;
