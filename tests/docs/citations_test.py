@@ -7,7 +7,7 @@ import unittest
 from pathlib import Path
 
 BUILD = Path(sys.argv[1])
-SOURCE = Path(__file__).resolve().parents[2] / "src" / "sys" / "citations.cpp"
+SOURCE = Path(__file__).resolve().parents[2] / "src" / "sys" / "citations.hpp"
 KEY = re.compile(r"@\w+\{([^,]+),")
 OURS = set(KEY.findall(SOURCE.read_text()))
 SRHT = "balabanov2022block"
