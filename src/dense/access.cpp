@@ -128,8 +128,7 @@ PetscErrorCode CreateDense(PetscLayout rows, PetscInt local_columns, PetscInt co
   // Allocated here and then handed to PETSc, so that huge pages are requested before the zeros first touch the memory.
   Matrix zeros;
   PetscCall(zeros.AllocateZero(rows->n, columns));
-  PetscCall(WrapDense(rows, zeros, dense, local_columns));
-  return zeros.Empty() ? PetscErrorCode(PETSC_SUCCESS) : MatDenseReplaceArray(*dense, zeros.Release());
+  return MoveToDense(rows, std::move(zeros), dense, local_columns);
 }
 
 PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense, PetscInt local_columns)
@@ -145,14 +144,14 @@ PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense, PetscInt loca
   return MatDenseSetLDA(*dense, local.Empty() ? rows->n : ld);
 }
 
-PetscErrorCode MoveToDense(PetscLayout rows, Matrix local, Mat *dense)
+PetscErrorCode MoveToDense(PetscLayout rows, Matrix local, Mat *dense, PetscInt local_columns)
 {
   if (4 * local.Capacity() > 5 * local.rows * local.cols) {
     Matrix tight;
     PetscCall(tight.Assign(local));
     local = std::move(tight);
   }
-  PetscCall(WrapDense(rows, local, dense));
+  PetscCall(WrapDense(rows, local, dense, local_columns));
   return local.Empty() ? PetscErrorCode(PETSC_SUCCESS) : MatDenseReplaceArray(*dense, local.Release());
 }
 

@@ -37,6 +37,6 @@ PetscErrorCode CreateDense(PetscLayout rows, PetscInt local_columns, PetscInt co
 PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense, PetscInt local_columns = PETSC_DECIDE);
 
 // A dense matrix that owns these entries. They are copied only if their storage has much room to spare. Collective.
-PetscErrorCode MoveToDense(PetscLayout rows, Matrix local, Mat *dense);
+PetscErrorCode MoveToDense(PetscLayout rows, Matrix local, Mat *dense, PetscInt local_columns = PETSC_DECIDE);
 
 } // namespace petscsketch

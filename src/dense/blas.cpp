@@ -18,11 +18,6 @@ extern "C" {
 namespace petscsketch {
 namespace {
 
-const char *Letter(Op op)
-{
-  return op == Op::None ? "N" : op == Op::Adjoint && PetscDefined(USE_COMPLEX) ? "C" : "T";
-}
-
 // The library's own products are real and have one thread, so they would lose to a BLAS that has several.
 bool SimdAllowed()
 {
@@ -77,23 +72,19 @@ PetscErrorCode PackedProduct(PetscScalar alpha, Op op_a, ConstView a, Op op_b, C
 PetscErrorCode HermitianProduct(Op op, ConstView a, PetscReal beta, View g)
 {
   if (g.Empty()) return PETSC_SUCCESS;
-  Sizes a_sizes, g_sizes;
-  PetscCall(a_sizes.Of(a));
-  PetscCall(g_sizes.Of(g));
-  const PetscReal one = 1;
-  const Int terms = op == Op::None ? a_sizes.n : a_sizes.m;
-  if (constexpr Int least_efficient = 512; terms > least_efficient && OutlastsAnInterrupt(g.rows, g.cols / 2, terms)) {
-    const Index half = terms / 2, rest = terms - half;
-    PetscCall(HermitianProduct(op, op == Op::None ? a.Columns(0, half) : a.Rows(0, half), beta, g));
+  const Index terms = op == Op::None ? a.cols : a.rows;
+  if (constexpr Index least_efficient = 512; terms > least_efficient && OutlastsAnInterrupt(g.rows, g.cols / 2, terms)) {
+    const Index half = terms / 2;
+    PetscCall(HermitianProduct(op, BlockOf(op, a, 0, 0, g.rows, half), beta, g));
     PetscCall(CheckInterrupt());
-    return HermitianProduct(op, op == Op::None ? a.Columns(half, rest) : a.Rows(half, rest), 1, g);
+    return HermitianProduct(op, BlockOf(op, a, 0, half, g.rows, terms - half), 1, g);
   }
   if (SimdPays(g.rows, g.cols, terms)) {
     Array<char> workspace;
     PetscCall(workspace.Allocate(GramWorkspace(g.cols)));
     SimdGram({AsReal(a), op == Op::None}, beta, AsReal(g), workspace.data());
   } else {
-    SketchHerk("U", Letter(op), &g_sizes.n, &terms, &one, a.data, &a_sizes.ld, &beta, g.data, &g_sizes.ld);
+    PetscCall(CallFortran(SketchHerk, "U", op, g.cols, terms, PetscReal(1), a, beta, g));
   }
   return PetscLogFlops(double(terms) * double(g.cols) * double(g.cols));
 }
@@ -102,26 +93,19 @@ template <typename Routine>
 PetscErrorCode Triangular(Routine routine, const char *side, Op op, ConstView r, View b)
 {
   if (b.Empty()) return PETSC_SUCCESS;
-  Sizes r_sizes, b_sizes;
-  PetscCall(r_sizes.Of(r));
-  PetscCall(b_sizes.Of(b));
-  const PetscScalar one = 1;
-  routine(side, "U", Letter(op), "N", &b_sizes.m, &b_sizes.n, &one, r.data, &r_sizes.ld, b.data, &b_sizes.ld);
+  PetscCall(CallFortran(routine, side, "U", op, "N", b.rows, b.cols, PetscScalar(1), r, b));
   return PetscLogFlops(double(b.rows) * double(b.cols) * double(r.rows));
 }
 
 // c = alpha op(a) op(b) + beta c as two products, which share the longest of its three sizes.
 PetscErrorCode GemmInHalves(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView b, PetscScalar beta, View c)
 {
-  const auto block = [](Op op, ConstView x, Index i, Index j, Index rows, Index cols) {
-    return op == Op::None ? x.Block(i, j, rows, cols) : x.Block(j, i, cols, rows);
-  };
   const Index m = c.rows, n = c.cols, k = op_a == Op::None ? a.cols : a.rows;
   const Index i = m >= std::max(n, k) ? m / 2 : 0, j = !i && n >= k ? n / 2 : 0, l = !i && !j ? k / 2 : 0;
   const Index m1 = i ? i : m, n1 = j ? j : n, k1 = l ? l : k;
-  PetscCall(Gemm(alpha, op_a, block(op_a, a, 0, 0, m1, k1), op_b, block(op_b, b, 0, 0, k1, n1), beta, c.Block(0, 0, m1, n1)));
+  PetscCall(Gemm(alpha, op_a, BlockOf(op_a, a, 0, 0, m1, k1), op_b, BlockOf(op_b, b, 0, 0, k1, n1), beta, c.Block(0, 0, m1, n1)));
   PetscCall(CheckInterrupt());
-  return Gemm(alpha, op_a, block(op_a, a, i, l, m - i, k - l), op_b, block(op_b, b, l, j, k - l, n - j), l ? PetscScalar(1) : beta,
+  return Gemm(alpha, op_a, BlockOf(op_a, a, i, l, m - i, k - l), op_b, BlockOf(op_b, b, l, j, k - l, n - j), l ? PetscScalar(1) : beta,
               c.Block(i, j, m - i, n - j));
 }
 
@@ -129,15 +113,11 @@ PetscErrorCode GemmInHalves(PetscScalar alpha, Op op_a, ConstView a, Op op_b, Co
 
 PetscErrorCode Gemm(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView b, PetscScalar beta, View c)
 {
-  Sizes a_sizes, b_sizes, c_sizes;
-  PetscCall(a_sizes.Of(a));
-  PetscCall(b_sizes.Of(b));
-  PetscCall(c_sizes.Of(c));
-  const Int inner = op_a == Op::None ? a_sizes.n : a_sizes.m, step = 1;
+  const Index inner = op_a == Op::None ? a.cols : a.rows;
   const Index rows = op_a == Op::None ? a.rows : a.cols, columns = op_b == Op::None ? b.cols : b.rows,
               terms = op_b == Op::None ? b.rows : b.cols;
   PetscCheck(c.Empty() || (rows == c.rows && columns == c.cols && terms == inner), PETSC_COMM_SELF, PETSC_ERR_PLIB,
-             "The product of %td x %td and %td x %td does not fit %td x %td", rows, Index(inner), terms, columns, c.rows, c.cols);
+             "The product of %td x %td and %td x %td does not fit %td x %td", rows, inner, terms, columns, c.rows, c.cols);
   if (c.Empty() || inner == 0) {
     Scale(c, beta);
     return PETSC_SUCCESS;
@@ -147,12 +127,10 @@ PetscErrorCode Gemm(PetscScalar alpha, Op op_a, ConstView a, Op op_b, ConstView 
   if (SimdPays(c.rows, c.cols, inner)) return PackedProduct(alpha, op_a, a, op_b, b, beta, c);
   if (c.cols == 1 && op_b == Op::None) {
     // Some BLAS multiply the old contents by a beta of zero.
-    const PetscScalar one = 1;
     Scale(c, beta);
-    BLASgemv_(Letter(op_a), &a_sizes.m, &a_sizes.n, &alpha, a.data, &a_sizes.ld, b.data, &step, &one, c.data, &step);
+    PetscCall(CallFortran(BLASgemv_, op_a, a.rows, a.cols, alpha, a, b.data, 1, PetscScalar(1), c.data, 1));
   } else {
-    BLASgemm_(Letter(op_a), Letter(op_b), &c_sizes.m, &c_sizes.n, &inner, &alpha, a.data, &a_sizes.ld, b.data, &b_sizes.ld, &beta, c.data,
-              &c_sizes.ld);
+    PetscCall(CallFortran(BLASgemm_, op_a, op_b, c.rows, c.cols, inner, alpha, a, b, beta, c));
   }
   return PetscLogFlops(2.0 * double(c.rows) * double(c.cols) * double(inner));
 }

@@ -7,6 +7,13 @@ namespace petscsketch {
 
 enum class Op { None, Transpose, Adjoint };
 
+// The block of op(a) at (i, j), as it is stored.
+template <typename AnyView>
+AnyView BlockOf(Op op, AnyView a, Index i, Index j, Index m, Index n)
+{
+  return op == Op::None ? a.Block(i, j, m, n) : a.Block(j, i, n, m);
+}
+
 // Whether the library may use its own code in the place of BLAS, as PetscSketchSetSIMDProducts() sets it.
 inline PetscBool simd_products = PETSC_TRUE;
 

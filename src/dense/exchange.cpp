@@ -6,33 +6,6 @@
 #include <numeric>
 
 namespace petscsketch {
-namespace {
-
-// The MPI type of one row.
-class RowType : NoCopy {
-public:
-  ~RowType()
-  {
-    if (type_ != MPIU_REAL) MPI_Type_free(&type_);
-  }
-
-  PetscErrorCode Create(Index width)
-  {
-    int count = 0;
-    PetscCall(Narrow(width * Index(sizeof(PetscScalar) / sizeof(PetscReal)), count));
-    // PetscSF cannot add a derived type of one entry.
-    if (count == 1) return PETSC_SUCCESS;
-    PetscCallMPI(MPI_Type_contiguous(count, MPIU_REAL, &type_));
-    PetscCallMPI(MPI_Type_commit(&type_));
-    return PETSC_SUCCESS;
-  }
-  operator MPI_Datatype() const { return type_; }
-
-private:
-  MPI_Datatype type_ = MPIU_REAL;
-};
-
-} // namespace
 
 PetscErrorCode RowExchange::SetUp(PetscLayout layout, Index count, const PetscInt *wanted)
 {
@@ -80,8 +53,13 @@ PetscErrorCode RowExchange::Transfer(bool to_owners, ConstView from, View to) co
   const bool whole = piece == from.rows;
   for (Index i = 0; i < from.rows; i += piece) {
     const Index width = std::min(piece, from.rows - i);
-    RowType row;
-    PetscCall(row.Create(width));
+    // PetscSF cannot add a derived type of one entry.
+    MPI_Datatype row = MPIU_REAL;
+    const Finally free_type([&] { (void)(row != MPIU_REAL && MPI_Type_free(&row)); });
+    int reals = 0;
+    PetscCall(Narrow(parts * width, reals));
+    if (reals > 1) PetscCallMPI(MPI_Type_contiguous(reals, MPIU_REAL, &row));
+    if (reals > 1) PetscCallMPI(MPI_Type_commit(&row));
     if (!whole) PetscCall(source.Assign(from.Rows(i, width)));
     if (!whole) PetscCall(target.Assign(to.Rows(i, width)));
     const PetscScalar *in = whole ? from.data : source.data;
@@ -91,16 +69,6 @@ PetscErrorCode RowExchange::Transfer(bool to_owners, ConstView from, View to) co
     if (!whole) Copy(target, to.Rows(i, width));
   }
   return PETSC_SUCCESS;
-}
-
-PetscErrorCode RowExchange::FetchTransposed(ConstView transposed, View fetched) const
-{
-  return Transfer(false, transposed, fetched);
-}
-
-PetscErrorCode RowExchange::AddToOwners(ConstView terms, View sums) const
-{
-  return Transfer(true, terms, sums);
 }
 
 } // namespace petscsketch

@@ -19,9 +19,9 @@ public:
   // fetched(:, i) = owned(wanted[i], :)^T
   PetscErrorCode Fetch(ConstView owned, Matrix &fetched) const;
   // The same from the contiguous transpose of owned, into contiguous storage.
-  PetscErrorCode FetchTransposed(ConstView transposed, View fetched) const;
+  PetscErrorCode FetchTransposed(ConstView transposed, View fetched) const { return Transfer(false, transposed, fetched); }
   // sums(:, r) += the terms(:, i) of all ranks whose wanted[i] is the local row r; both are contiguous
-  PetscErrorCode AddToOwners(ConstView terms, View sums) const;
+  PetscErrorCode AddToOwners(ConstView terms, View sums) const { return Transfer(true, terms, sums); }
 
 private:
   PetscErrorCode PieceWidth(Index width, Index &piece) const;

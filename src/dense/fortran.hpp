@@ -1,10 +1,12 @@
 // The BLAS and LAPACK that PETSc uses, with the routines that petscblaslapack.h does not declare, named by its own macro.
 #pragma once
 
-#include "dense/matrix.hpp"
+#include "dense/blas.hpp"
 #include "sys/checks.hpp"
 
 #include <petscblaslapack.h>
+
+#include <tuple>
 
 #if defined(PETSC_USE_COMPLEX)
   #define SketchHerk PETSCBLAS(herk, HERK)
@@ -28,6 +30,25 @@ namespace petscsketch {
 
 using Int = PetscBLASInt;
 
+extern "C" {
+#if defined(PETSC_USE_COMPLEX)
+void SketchHerk(const char *, const char *, const Int *, const Int *, const PetscReal *, const PetscScalar *, const Int *,
+                const PetscReal *, PetscScalar *, const Int *);
+#endif
+void SketchTrmm(const char *, const char *, const char *, const char *, const Int *, const Int *, const PetscScalar *, const PetscScalar *,
+                const Int *, PetscScalar *, const Int *);
+void SketchPstrf(const char *, const Int *, PetscScalar *, const Int *, Int *, Int *, const PetscReal *, PetscReal *, Int *);
+void SketchGeqrt(const Int *, const Int *, const Int *, PetscScalar *, const Int *, PetscScalar *, const Int *, PetscScalar *, Int *);
+void SketchGesdd(const char *, const Int *, const Int *, PetscScalar *, const Int *, PetscReal *, PetscScalar *, const Int *, PetscScalar *,
+                 const Int *, PetscScalar *, const Int *, IF_COMPLEX(PetscReal *) Int *, Int *);
+void SketchHetrd(const char *, const Int *, PetscScalar *, const Int *, PetscReal *, PetscReal *, PetscScalar *, PetscScalar *, const Int *,
+                 Int *);
+void SketchStedc(const char *, const Int *, PetscReal *, PetscReal *, PetscReal *, const Int *, PetscReal *, const Int *, Int *,
+                 const Int *, Int *);
+void SketchUnmtr(const char *, const char *, const char *, const Int *, const Int *, PetscScalar *, const Int *, PetscScalar *,
+                 PetscScalar *, const Int *, PetscScalar *, const Int *, Int *);
+}
+
 // The sizes of a view as BLAS takes them.
 struct Sizes {
   Int m = 0;
@@ -42,26 +63,52 @@ struct Sizes {
   }
 };
 
-} // namespace petscsketch
+template <typename T>
+struct ByAddress {
+  T value;
+  operator T *() { return &value; }
+};
 
-extern "C" {
-#if defined(PETSC_USE_COMPLEX)
-void SketchHerk(const char *, const char *, const PetscBLASInt *, const PetscBLASInt *, const PetscReal *, const PetscScalar *,
-                const PetscBLASInt *, const PetscReal *, PetscScalar *, const PetscBLASInt *);
-#endif
-void SketchTrmm(const char *, const char *, const char *, const char *, const PetscBLASInt *, const PetscBLASInt *, const PetscScalar *,
-                const PetscScalar *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *);
-void SketchPstrf(const char *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscBLASInt *, PetscBLASInt *, const PetscReal *,
-                 PetscReal *, PetscBLASInt *);
-void SketchGeqrt(const PetscBLASInt *, const PetscBLASInt *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscScalar *,
-                 const PetscBLASInt *, PetscScalar *, PetscBLASInt *);
-void SketchGesdd(const char *, const PetscBLASInt *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscReal *, PetscScalar *,
-                 const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *,
-                 IF_COMPLEX(PetscReal *) PetscBLASInt *, PetscBLASInt *);
-void SketchHetrd(const char *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscReal *, PetscReal *, PetscScalar *,
-                 PetscScalar *, const PetscBLASInt *, PetscBLASInt *);
-void SketchStedc(const char *, const PetscBLASInt *, PetscReal *, PetscReal *, PetscReal *, const PetscBLASInt *, PetscReal *,
-                 const PetscBLASInt *, PetscBLASInt *, const PetscBLASInt *, PetscBLASInt *);
-void SketchUnmtr(const char *, const char *, const char *, const PetscBLASInt *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *,
-                 PetscScalar *, PetscScalar *, const PetscBLASInt *, PetscScalar *, const PetscBLASInt *, PetscBLASInt *);
+// What Fortran takes for an argument: a letter for an Op, the address of a number, and for a matrix its entries and its leading
+// dimension. largest rises to any size among them.
+template <typename T>
+auto ForFortran(const T &argument, [[maybe_unused]] Index &largest)
+{
+  if constexpr (std::is_same_v<T, Op>) {
+    return std::tuple(argument == Op::None ? "N" : argument == Op::Adjoint && PetscDefined(USE_COMPLEX) ? "C" : "T");
+  } else if constexpr (std::is_integral_v<T>) {
+    largest = std::max<Index>(largest, argument);
+    return std::tuple(ByAddress<Int>{Int(argument)});
+  } else if constexpr (std::is_convertible_v<const T &, const void *>) {
+    return std::make_tuple(argument);
+  } else if constexpr (std::is_constructible_v<T, int>) {
+    return std::tuple(ByAddress<T>{argument});
+  } else {
+    return std::tuple_cat(std::tuple(argument.data), ForFortran(argument.ld, largest));
+  }
 }
+
+// Calls a routine of BLAS or LAPACK, unless a size is too large for it.
+template <typename Routine, typename... Arguments>
+PetscErrorCode CallFortran(Routine *routine, const Arguments &...arguments)
+{
+  Index largest = 0;
+  Int unused = 0;
+  auto converted = std::tuple_cat(ForFortran(arguments, largest)...);
+  PetscCall(Narrow(largest, unused));
+  std::apply(routine, converted);
+  return PETSC_SUCCESS;
+}
+
+// The same for a routine that ends in an info. A positive one is an error too, unless outcome is given, which then gets it.
+template <typename Routine, typename... Arguments>
+PetscErrorCode CallLapack(const char *name, Int *outcome, Routine *routine, const Arguments &...arguments)
+{
+  Int info = 0;
+  PetscCall(CallFortran(routine, arguments..., &info));
+  PetscCheck(outcome ? info >= 0 : info == 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's %s failed with info = %d", name, int(info));
+  if (outcome) *outcome = info;
+  return PETSC_SUCCESS;
+}
+
+} // namespace petscsketch

@@ -17,17 +17,19 @@ void Transposed(ConstView from, View to)
         for (Index j = j0; j < std::min(j0 + tile, from.cols); ++j) to(j, i) = conjugate ? PetscConj(from(i, j)) : from(i, j);
 }
 
+} // namespace
+
 // In independent partial sums, which the compiler may keep in vector registers. They are short, since error estimates subtract from
 // the total and need all of its digits.
-double SumOfSquares(ConstView a, double factor)
+template <typename Number>
+double SumOfSquares(MatrixView<const Number> a, double factor)
 {
   constexpr Index ways = 8, run = 128 * ways;
-  const Index length = a.rows * Index(sizeof(PetscScalar) / sizeof(PetscReal));
   long double total = 0;
   for (Index j = 0; j < a.cols; ++j) {
-    const auto *x = reinterpret_cast<const PetscReal *>(a.Column(j));
-    for (Index i = 0; i < length;) {
-      const Index end = std::min(i + run, length);
+    const Number *x = a.Column(j);
+    for (Index i = 0; i < a.rows;) {
+      const Index end = std::min(i + run, a.rows);
       double sums[ways] = {};
       for (; i + ways <= end; i += ways)
         for (Index k = 0; k < ways; ++k) sums[k] += (factor * x[i + k]) * (factor * x[i + k]);
@@ -37,8 +39,7 @@ double SumOfSquares(ConstView a, double factor)
   }
   return double(total);
 }
-
-} // namespace
+template double SumOfSquares(MatrixView<const float>, double);
 
 PetscErrorCode Matrix::Allocate(Index m, Index n)
 {
@@ -128,7 +129,7 @@ void MirrorUpperTriangle(View a)
 bool AllFinite(ConstView a)
 {
   // Zero times NaN or Inf is NaN.
-  return SumOfSquares(a, 0) == 0;
+  return SumOfSquares(AsReal(a), 0) == 0;
 }
 
 PetscReal MaxAbs(ConstView a)
@@ -141,10 +142,10 @@ PetscReal MaxAbs(ConstView a)
 
 PetscReal FrobeniusNorm(ConstView a)
 {
-  const double sum = SumOfSquares(a, 1);
+  const double sum = SumOfSquares(AsReal(a), 1);
   if (std::isnan(sum) || (sum > 0x1p-900 && sum < 0x1p+1000)) return PetscReal(std::sqrt(sum));
   const double factor = sum > 1 ? 0x1p-600 : 0x1p+600;
-  return PetscReal(std::sqrt(SumOfSquares(a, factor)) / factor);
+  return PetscReal(std::sqrt(SumOfSquares(AsReal(a), factor)) / factor);
 }
 
 } // namespace petscsketch

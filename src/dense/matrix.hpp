@@ -67,6 +67,9 @@ void MirrorUpperTriangle(View a);
 
 bool AllFinite(ConstView a);
 PetscReal MaxAbs(ConstView a);
+// Of factor times the entries, which are real.
+template <typename Number>
+double SumOfSquares(MatrixView<const Number> a, double factor);
 // Safe from overflow and underflow; NaN if an entry is.
 PetscReal FrobeniusNorm(ConstView a);
 

@@ -19,18 +19,17 @@
   #define SingleHerk SINGLE_BLAS(ssyrk, SSYRK)
 #endif
 
+namespace petscsketch {
+
 #if !defined(PETSC_USE_REAL_SINGLE)
-using petscsketch::SingleScalar;
 extern "C" {
-void SingleGemm(const char *, const char *, const PetscBLASInt *, const PetscBLASInt *, const PetscBLASInt *, const SingleScalar *,
-                const SingleScalar *, const PetscBLASInt *, const SingleScalar *, const PetscBLASInt *, const SingleScalar *,
-                SingleScalar *, const PetscBLASInt *);
-void SingleHerk(const char *, const char *, const PetscBLASInt *, const PetscBLASInt *, const float *, const SingleScalar *,
-                const PetscBLASInt *, const float *, SingleScalar *, const PetscBLASInt *);
+void SingleGemm(const char *, const char *, const Int *, const Int *, const Int *, const SingleScalar *, const SingleScalar *, const Int *,
+                const SingleScalar *, const Int *, const SingleScalar *, SingleScalar *, const Int *);
+void SingleHerk(const char *, const char *, const Int *, const Int *, const float *, const SingleScalar *, const Int *, const float *,
+                SingleScalar *, const Int *);
 }
 #endif
 
-namespace petscsketch {
 namespace {
 
 // The side of a tile. It stays in the last cache, and is large enough to repay BLAS's copy of the other factor.
@@ -71,17 +70,6 @@ private:
   int exponent_ = middle;
 };
 
-const char *Letter(Op op)
-{
-  return op == Op::None ? "N" : op == Op::Adjoint && PetscDefined(USE_COMPLEX) ? "C" : "T";
-}
-
-// The block of op(a) at (i, j), as it is stored.
-MixedView BlockOf(Op op, MixedView a, Index i, Index j, Index m, Index n)
-{
-  return op == Op::None ? a.Block(i, j, m, n) : a.Block(j, i, n, m);
-}
-
 } // namespace
 
 MixedView MixedView::In(Precision wanted) const
@@ -94,6 +82,11 @@ MixedView MixedView::In(Precision wanted) const
 MixedView MixedView::Block(Index i, Index j, Index m, Index n) const
 {
   return (is_single ? MixedView(single.Block(i, j, m, n), unit) : MixedView(full.Block(i, j, m, n))).In(precision);
+}
+
+PetscReal MixedView::Norm() const
+{
+  return is_single ? unit * PetscReal(std::sqrt(SumOfSquares(AsFloats(single), 1))) : FrobeniusNorm(full);
 }
 
 void MixedView::Read(View to) const
@@ -152,13 +145,6 @@ void MixedMatrix::Write(Index i, Index j, ConstView block)
   else Copy(block, full.Block(i, j, block.rows, block.cols));
 }
 
-bool IsSingleDense(Mat A)
-{
-  PetscBool same = PETSC_FALSE;
-  (void)PetscObjectTypeCompare(AsObject(A), single_mat_type, &same);
-  return same;
-}
-
 PetscErrorCode MixedAccess::Open(Mat A, Precision products)
 {
   const ConstFloatView *entries = nullptr;
@@ -192,14 +178,12 @@ PetscErrorCode MixedGemm(PetscReal alpha, Op op, MixedView a, ConstView b, Petsc
       const MixedView tile = BlockOf(op, a, i, p, target.rows, slab.rows);
       PetscCall(CheckInterrupt());
       if (single) {
-        const SingleScalar one = 1, zero = 0;
-        const auto m = Int(target.rows), n = Int(c.cols), k = Int(slab.rows);
-        Int ld = 0;
+        const Index m = target.rows, n = c.cols, k = slab.rows;
         PetscCall(left.Take(tile));
-        PetscCall(Narrow(left.entries.ld, ld));
-        PetscCall(result.Allocate(target.rows * c.cols));
-        SingleGemm(Letter(op), "N", &m, &n, &k, &one, left.entries.data, &ld, right.entries.data, &k, &zero, result.data(), &m);
-        PetscCall(PetscLogFlops(2.0 * m * n * k));
+        PetscCall(result.Allocate(m, n));
+        PetscCall(
+            CallFortran(SingleGemm, op, "N", m, n, k, SingleScalar(1), left.entries, right.entries, SingleScalar(0), result.data(), m));
+        PetscCall(PetscLogFlops(2.0 * double(m * n * k)));
         if (AcceptSingle(alpha * left.unit * right.unit, {result.data(), m, n}, beta, target)) continue;
       }
       ConstView entries;
@@ -220,41 +204,19 @@ PetscErrorCode AddMixedGram(Op op, MixedView a, View g)
   Matrix buffer;
   PetscCall(result.AllocateFilled(single ? g.rows * g.cols : 0, SingleScalar(0)));
   for (Index p = 0; p < terms && !g.Empty(); p += step) {
-    const MixedView tile = BlockOf(op, a, 0, p, g.rows, std::min(step, terms - p));
+    const Index n = g.rows, k = std::min(step, terms - p);
+    const MixedView tile = BlockOf(op, a, 0, p, n, k);
     PetscCall(CheckInterrupt());
     if (single) {
-      const float one = 1, zero = 0;
-      const auto n = Int(g.rows), k = Int(std::min(step, terms - p));
-      Int ld = 0;
       PetscCall(rounded.Take(tile));
-      PetscCall(Narrow(rounded.entries.ld, ld));
-      SingleHerk("U", Letter(op), &n, &k, &one, rounded.entries.data, &ld, &zero, result.data(), &n);
-      PetscCall(PetscLogFlops(1.0 * n * n * k));
+      PetscCall(CallFortran(SingleHerk, "U", op, n, k, 1.0F, rounded.entries, 0.0F, result.data(), n));
+      PetscCall(PetscLogFlops(double(n * n * k)));
       if (AcceptSingle(PetscSqr(rounded.unit), {result.data(), n, n}, 1, g)) continue;
     }
     ConstView entries;
     PetscCall(tile.Borrow(buffer, entries));
     PetscCall((op == Op::None ? CoGram : Gram)(entries, 1, g));
   }
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode MixedFrobeniusNorm(MixedView a, PetscReal &norm)
-{
-  norm = FrobeniusNorm(a.full);
-  if (!a.is_single) return PETSC_SUCCESS;
-  // Pieces for the first-level cache.
-  const Index height = std::min(a.rows, 2 * side), width = 2 * side / std::max<Index>(height, 1);
-  Matrix buffer;
-  ConstView piece;
-  long double sum = 0;
-  for (Index j = 0; j < a.cols; j += width)
-    for (Index i = 0; i < a.rows; i += height) {
-      PetscCall(a.Block(i, j, std::min(height, a.rows - i), std::min(width, a.cols - j)).Borrow(buffer, piece));
-      const long double part = FrobeniusNorm(piece);
-      sum += part * part;
-    }
-  norm = PetscReal(std::sqrt(sum));
   return PETSC_SUCCESS;
 }
 

@@ -47,6 +47,7 @@ struct MixedView {
   MixedView Rows(Index i, Index m) const { return Block(i, 0, m, cols); }
   MixedView Columns(Index j, Index n) const { return Block(0, j, rows, n); }
 
+  PetscReal Norm() const; // Frobenius
   void Read(View to) const;
   // The entries in full precision, which takes a copy only if they are stored in single.
   PetscErrorCode Borrow(Matrix &buffer, ConstView &view) const;
@@ -75,7 +76,10 @@ private:
 
 // The type of MatCreateDenseSingle(). The context of that shell is a ConstFloatView.
 constexpr const char *single_mat_type = "densesingle";
-bool IsSingleDense(Mat A);
+inline bool IsSingleDense(Mat A)
+{
+  return IsOfType(A, single_mat_type);
+}
 
 // The local entries of a dense matrix of either kind.
 class MixedAccess : public MixedView {
@@ -93,7 +97,5 @@ PetscErrorCode AddMixedGram(Op op, MixedView a, View g);
 
 // to = alpha result + beta to, unless overflow or underflow may have spoilt that result of a product in single precision.
 bool AcceptSingle(PetscReal alpha, ConstFloatView result, PetscReal beta, View to);
-
-PetscErrorCode MixedFrobeniusNorm(MixedView a, PetscReal &norm);
 
 } // namespace petscsketch

@@ -69,19 +69,25 @@ public:
 
   PetscErrorCode Run()
   {
-    PetscCall(Begin());
+    PetscCall(coefficients_.AllocateZero(basis_.cols, added_));
+    FillIdentity(Lower(coefficients_));
+    PetscCall(factor_.Allocate(basis_.cols, added_));
+    PetscCall(norms_.Allocate(added_));
+    PetscCall(refills_.AllocateFilled(added_, Refilled::Never));
     if (added_ == 0) return PETSC_SUCCESS;
     if (!how_.guess.Empty()) {
       Step step = Step::Divide;
       Copy(how_.guess, factor_);
-      if (how_.sketch) PetscCall(Agree(step, [&] { return ChooseDivision(step); }));
+      if (how_.sketch) PetscCall(OnRoot(comm_, [&] { return ChooseDivision(step); }));
+      if (how_.sketch) PetscCall(Broadcast(comm_, step));
       if (step == Step::Finish) return TakeFactor();
       PetscCall(Divide());
     }
     for (int pass = 0; pass < most_passes; ++pass) {
       Step step = Step::Refuse;
       PetscCall(FormGram());
-      PetscCall(Agree(step, [&] { return Choose(pass, step); }));
+      PetscCall(OnRoot(comm_, [&] { return Choose(pass, step); }));
+      PetscCall(Broadcast(comm_, step));
       if (step == Step::Refuse) break;
       if (step == Step::Normalize) PetscCall(Normalize());
       else if (step == Step::Refill) PetscCall(Refill(pass));
@@ -96,23 +102,6 @@ public:
 private:
   View Upper(View a) const { return a.Rows(0, known_); }
   View Lower(View a) const { return a.Rows(known_, added_); }
-
-  template <typename Function>
-  PetscErrorCode Agree(Step &step, Function choose) const
-  {
-    PetscCall(OnRoot(comm_, choose));
-    return BroadcastBytes(comm_, &step, sizeof(step));
-  }
-
-  PetscErrorCode Begin()
-  {
-    PetscCall(coefficients_.AllocateZero(basis_.cols, added_));
-    FillIdentity(Lower(coefficients_));
-    PetscCall(factor_.Allocate(basis_.cols, added_));
-    PetscCall(norms_.Allocate(added_));
-    PetscCall(refills_.AllocateFilled(added_, Refilled::Never));
-    return PETSC_SUCCESS;
-  }
 
   // Whether the Gram matrix is w^H w alone, which a division can form on its way.
   bool Plain() const { return inner_.euclidean() && !how_.sketch && known_ == 0; }

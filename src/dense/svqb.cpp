@@ -138,7 +138,7 @@ PetscErrorCode IsClearlyNegative(const InnerProduct &inner, ConstView w, ConstVi
   PetscCall(TallGram(inner, scrambled, terms));
   negative = false;
   for (Index j = 0; j < w.cols; ++j) negative = negative || PetscRealPart(gram(j, j)) < -rounding * PetscAbsScalar(terms(j, j));
-  return BroadcastBytes(inner.comm(), &negative, sizeof(negative));
+  return Broadcast(inner.comm(), negative);
 }
 
 } // namespace

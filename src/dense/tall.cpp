@@ -13,28 +13,6 @@ namespace {
 // Longer messages are split, since MPI counts are ints.
 constexpr Index longest_message = Index(1) << 28;
 
-Index Owned(PetscLayout layout, int rank)
-{
-  return layout->range[rank + 1] - layout->range[rank];
-}
-
-// The counts and displacements of a message that has width entries for each row of a layout.
-struct Shares {
-  Array<int> counts;
-  Array<int> starts;
-
-  PetscErrorCode Of(PetscLayout layout, Index width)
-  {
-    PetscCall(counts.Allocate(layout->size));
-    PetscCall(starts.Allocate(layout->size));
-    for (int rank = 0; rank < layout->size; ++rank) {
-      PetscCall(Narrow(Owned(layout, rank) * width, counts[rank]));
-      PetscCall(Narrow(layout->range[rank] * width, starts[rank]));
-    }
-    return PETSC_SUCCESS;
-  }
-};
-
 // sqrt(x^H B x) for each column x. The sum is taken for x divided by its Euclidean norm, so that it neither overflows nor underflows.
 PetscErrorCode WeightedNorms(const InnerProduct &inner, ConstView a, Array<PetscReal> &norms)
 {
@@ -82,29 +60,24 @@ PetscErrorCode BroadcastBytes(MPI_Comm comm, void *data, Index bytes)
 PetscErrorCode Broadcast(MPI_Comm comm, Matrix &a)
 {
   Index shape[2] = {a.rows, a.cols};
-  PetscCall(BroadcastBytes(comm, shape, sizeof(shape)));
+  PetscCall(Broadcast(comm, shape));
   if (RankOf(comm) != 0) PetscCall(a.Allocate(shape[0], shape[1]));
   return BroadcastBytes(comm, a.data, a.rows * a.cols * Index(sizeof(PetscScalar)));
 }
 
 PetscErrorCode SharedSvd(MPI_Comm comm, ConstView a, Matrix &u, Array<PetscReal> &s, Matrix &v)
 {
-  PetscCall(OnRoot(comm, [&]() -> PetscErrorCode {
-    Matrix copy;
-    PetscCall(copy.Assign(a));
-    return Svd(copy, u, s, v);
-  }));
-  PetscCall(Broadcast(comm, u));
-  PetscCall(Broadcast(comm, s));
-  return Broadcast(comm, v);
+  Matrix copy;
+  PetscCall(copy.Assign(a));
+  PetscCall(OnRoot(comm, [&] { return Svd(copy, u, s, v); }));
+  return Broadcast(comm, u, s, v);
 }
 
 PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values, Index count)
 {
   PetscCall(OnRoot(comm, [&] { return HermitianEigen(a, values, count); }));
   a.KeepColumns(count);
-  PetscCall(Broadcast(comm, a));
-  return Broadcast(comm, values);
+  return Broadcast(comm, a, values);
 }
 
 PetscErrorCode InnerProducts(const InnerProduct &inner, ConstView a, ConstView b, Matrix &c)
@@ -190,17 +163,17 @@ PetscErrorCode TransposeAcrossRanks(PetscLayout rows, PetscLayout columns, Const
   PetscCall(CheckAll(rows->comm, a.rows * a.cols <= fit && b.rows * b.cols <= fit, PETSC_ERR_ARG_OUTOFRANGE,
                      "A local block of %td x %td or %td x %td entries is too long for an MPI message; use more ranks", a.rows, a.cols,
                      b.rows, b.cols));
+  const RowWindow all{rows, 0, rows->N};
   Matrix packed, received;
   Shares sent, arriving;
   if (!a.Contiguous()) PetscCall(packed.Assign(a));
   PetscCall(received.Allocate(b.rows, b.cols));
-  PetscCall(sent.Of(columns, a.rows));
-  PetscCall(arriving.Of(rows, b.rows));
+  PetscCall(sent.Of({columns, 0, columns->N}, a.rows));
+  PetscCall(arriving.Of(all, b.rows));
   PetscCallMPI(MPI_Alltoallv(a.Contiguous() ? a.data : packed.data, sent.counts.data(), sent.starts.data(), MPIU_SCALAR, received.data,
                              arriving.counts.data(), arriving.starts.data(), MPIU_SCALAR, rows->comm));
   for (int rank = 0; rank < rows->size; ++rank)
-    CopyTransposed(ConstView(received.data + arriving.starts[rank], Owned(rows, rank), b.rows),
-                   b.Columns(rows->range[rank], Owned(rows, rank)));
+    CopyTransposed(ConstView(received.data + arriving.starts[rank], all.Owned(rank), b.rows), b.Columns(all.Start(rank), all.Owned(rank)));
   return PETSC_SUCCESS;
 }
 

@@ -10,16 +10,28 @@ namespace petscsketch {
 // In place; a must be contiguous.
 PetscErrorCode SumOverRanks(MPI_Comm comm, View a);
 
-// From rank 0. The other ranks give arguments of the same size, except to the last two, which send the size too.
+// From rank 0. Matrices and arrays take its sizes.
 PetscErrorCode BroadcastBytes(MPI_Comm comm, void *data, Index bytes);
 PetscErrorCode Broadcast(MPI_Comm comm, Matrix &a);
+template <typename T>
+PetscErrorCode Broadcast(MPI_Comm comm, T &value)
+{
+  static_assert(std::is_trivially_copyable_v<T> && !std::is_convertible_v<T, ConstView>, "it must hold its own data");
+  return BroadcastBytes(comm, &value, sizeof(value));
+}
 template <typename T>
 PetscErrorCode Broadcast(MPI_Comm comm, Array<T> &array)
 {
   Index size = array.size();
-  PetscCall(BroadcastBytes(comm, &size, sizeof(size)));
+  PetscCall(Broadcast(comm, size));
   PetscCall(array.Allocate(size));
   return BroadcastBytes(comm, array.data(), size * Index(sizeof(T)));
+}
+template <typename First, typename Second, typename... Others>
+PetscErrorCode Broadcast(MPI_Comm comm, First &first, Second &second, Others &...others)
+{
+  PetscCall(Broadcast(comm, first));
+  return Broadcast(comm, second, others...);
 }
 
 // Runs a small factorization on rank 0, whose results the caller then broadcasts: ranks on different CPUs could otherwise

@@ -3,18 +3,19 @@
 #include "sys/checks.hpp"
 
 namespace petscsketch {
-namespace {
 
-PetscErrorCode CountShares(const RowWindow &window, Index width, Array<int> &counts)
+PetscErrorCode Shares::Of(const RowWindow &window, Index width)
 {
   int total = 0;
   PetscCall(Narrow(window.count * width, total));
   PetscCall(counts.Allocate(window.layout->size));
-  for (int rank = 0; rank < window.layout->size; ++rank) counts[rank] = int(window.Owned(rank) * width);
+  PetscCall(starts.Allocate(window.layout->size));
+  for (int rank = 0; rank < window.layout->size; ++rank) {
+    counts[rank] = int(window.Owned(rank) * width);
+    starts[rank] = int(window.Start(rank) * width);
+  }
   return PETSC_SUCCESS;
 }
-
-} // namespace
 
 PetscErrorCode GatherWindow(const RowWindow &window, ConstView local, Matrix &whole)
 {
@@ -23,41 +24,37 @@ PetscErrorCode GatherWindow(const RowWindow &window, ConstView local, Matrix &wh
 
 PetscErrorCode GatherWindowParts(const RowWindow &window, ConstView part, Matrix &whole)
 {
-  const int size = window.layout->size;
   Matrix packed, received;
-  Array<int> counts, starts;
-  PetscCall(CountShares(window, part.cols, counts));
-  PetscCall(starts.Allocate(size));
-  for (int rank = 0; rank < size; ++rank) starts[rank] = int(window.Start(rank) * part.cols);
+  Shares shares;
+  PetscCall(shares.Of(window, part.cols));
   PetscCall(packed.Assign(part));
   PetscCall(received.Allocate(window.count, part.cols));
   PetscCall(whole.Allocate(window.count, part.cols));
-  PetscCallMPI(MPI_Allgatherv(packed.data, int(packed.rows * packed.cols), MPIU_SCALAR, received.data, counts.data(), starts.data(),
-                              MPIU_SCALAR, window.layout->comm));
-  for (int rank = 0; rank < size; ++rank)
-    Copy(ConstView(received.data + starts[rank], window.Owned(rank), part.cols), whole.Rows(window.Start(rank), window.Owned(rank)));
+  PetscCallMPI(MPI_Allgatherv(packed.data, int(packed.rows * packed.cols), MPIU_SCALAR, received.data, shares.counts.data(),
+                              shares.starts.data(), MPIU_SCALAR, window.layout->comm));
+  for (int rank = 0; rank < window.layout->size; ++rank)
+    Copy(ConstView(received.data + shares.starts[rank], window.Owned(rank), part.cols), whole.Rows(window.Start(rank), window.Owned(rank)));
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode ScatteredSum::Start(const RowWindow &window, ConstView term, View target, bool last)
 {
   PetscCall(Finish());
-  PetscCall(CountShares(window, term.cols, counts_));
+  PetscCall(shares_.Of(window, term.cols));
   MPI_Comm comm = window.layout->comm;
   // A vector is packed already. Some MPI libraries refuse a null buffer even for no entries.
   if (last && term.cols == 1 && term.rows > 0) {
     PetscScalar nothing = 0;
-    PetscCallMPI(MPI_Reduce_scatter(term.data, target.rows ? target.data : &nothing, counts_.data(), MPIU_SCALAR, MPIU_SUM, comm));
+    PetscCallMPI(MPI_Reduce_scatter(term.data, target.rows ? target.data : &nothing, shares_.counts.data(), MPIU_SCALAR, MPIU_SUM, comm));
     return PETSC_SUCCESS;
   }
   PetscCall(packed_.Allocate(term.rows * term.cols));
   PetscCall(received_.Allocate(std::max<Index>(target.rows, 1), target.cols));
   for (int rank = 0; rank < window.layout->size; ++rank)
-    Copy(term.Rows(window.Start(rank), window.Owned(rank)),
-         View(packed_.data() + window.Start(rank) * term.cols, window.Owned(rank), term.cols));
+    Copy(term.Rows(window.Start(rank), window.Owned(rank)), View(packed_.data() + shares_.starts[rank], window.Owned(rank), term.cols));
   target_ = target;
-  if (last) PetscCallMPI(MPI_Reduce_scatter(packed_.data(), received_.data, counts_.data(), MPIU_SCALAR, MPIU_SUM, comm));
-  else PetscCallMPI(MPI_Ireduce_scatter(packed_.data(), received_.data, counts_.data(), MPIU_SCALAR, MPIU_SUM, comm, &request_));
+  if (last) PetscCallMPI(MPI_Reduce_scatter(packed_.data(), received_.data, shares_.counts.data(), MPIU_SCALAR, MPIU_SUM, comm));
+  else PetscCallMPI(MPI_Ireduce_scatter(packed_.data(), received_.data, shares_.counts.data(), MPIU_SCALAR, MPIU_SUM, comm, &request_));
   return PETSC_SUCCESS;
 }
 

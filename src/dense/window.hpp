@@ -34,6 +34,14 @@ struct RowWindow {
   }
 };
 
+// The counts and displacements of a message that has width entries for each row of a window.
+struct Shares {
+  Array<int> counts;
+  Array<int> starts;
+
+  PetscErrorCode Of(const RowWindow &window, Index width);
+};
+
 // whole = the window's rows of a tall block, on every rank. Collective.
 PetscErrorCode GatherWindow(const RowWindow &window, ConstView local, Matrix &whole);
 // The same from only those local rows that lie in the window.
@@ -52,7 +60,7 @@ public:
 private:
   Array<PetscScalar> packed_;
   Matrix received_;
-  Array<int> counts_;
+  Shares shares_;
   View target_;
   MPI_Request request_ = MPI_REQUEST_NULL;
 };

@@ -8,11 +8,9 @@ namespace petscsketch {
 
 Mat TransposedMat(Mat A)
 {
-  PetscBool transpose = PETSC_FALSE, adjoint = PETSC_FALSE;
   Mat inner = nullptr;
-  (void)PetscObjectTypeCompare(AsObject(A), MATTRANSPOSEVIRTUAL, &transpose);
-  (void)PetscObjectTypeCompare(AsObject(A), MATHERMITIANTRANSPOSEVIRTUAL, &adjoint);
-  if (transpose || adjoint) (void)(transpose ? MatTransposeGetMat : MatHermitianTransposeGetMat)(A, &inner);
+  if (IsOfType(A, MATTRANSPOSEVIRTUAL)) (void)MatTransposeGetMat(A, &inner);
+  if (IsOfType(A, MATHERMITIANTRANSPOSEVIRTUAL)) (void)MatHermitianTransposeGetMat(A, &inner);
   return inner;
 }
 
@@ -51,14 +49,6 @@ PetscErrorCode Witness::Matches(const TallOperator &A, bool &same) const
   PetscCall(Compare(A, difference));
   same = FrobeniusNorm(difference) == 0;
   return OnAllRanks(A.comm(), same);
-}
-
-PetscErrorCode OnAllRanks(MPI_Comm comm, bool &holds)
-{
-  int all = holds;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &all, 1, MPI_INT, MPI_MIN, comm));
-  holds = all;
-  return PETSC_SUCCESS;
 }
 
 } // namespace petscsketch

@@ -32,7 +32,4 @@ private:
   Matrix image_;
 };
 
-// holds becomes false on all ranks if it is false on any. One reduction.
-PetscErrorCode OnAllRanks(MPI_Comm comm, bool &holds);
-
 } // namespace petscsketch

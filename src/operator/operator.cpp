@@ -91,21 +91,22 @@ PetscErrorCode Operator::MultAdjoint(ConstView y, View x)
   if (!PetscDefined(USE_COMPLEX)) return MultWithPetsc(Supports(mat_, MATOP_MULT_TRANSPOSE), y, x);
   if (IsMarked(mat_, MatIsHermitianKnown) || !HasTranspose(mat_))
     return Supports(mat_, MATOP_MULT_HERMITIAN_TRANSPOSE) ? MultColumns(MatMultHermitianTranspose, mat_, true, y, x) : Mult(y, x);
-  Matrix conjugated;
-  PetscCall(conjugated.Assign(y));
-  Conjugate(conjugated);
-  PetscCall(MultWithPetsc(true, conjugated, x));
-  Conjugate(x);
-  return PETSC_SUCCESS;
+  return MultConjugate([&](ConstView in, View out) { return MultWithPetsc(true, in, out); }, y, x);
 }
 
 PetscErrorCode Operator::MultTranspose(ConstView y, View x)
 {
+  return MultConjugate([&](ConstView in, View out) { return MultAdjoint(in, out); }, y, x);
+}
+
+PetscErrorCode Operator::MultConjugate(const BlockProduct &product, ConstView in, View out)
+{
+  if (!PetscDefined(USE_COMPLEX)) return product(in, out);
   Matrix conjugated;
-  PetscCall(conjugated.Assign(y));
+  PetscCall(conjugated.Assign(in));
   Conjugate(conjugated);
-  PetscCall(MultAdjoint(conjugated, x));
-  Conjugate(x);
+  PetscCall(product(conjugated, out));
+  Conjugate(out);
   return PETSC_SUCCESS;
 }
 
@@ -127,6 +128,23 @@ PetscErrorCode Operator::MultSquareTransposed(Square square, ConstView xt, View 
   CopyTransposed(xt, x);
   PetscCall(MultSquare(square, x, y));
   CopyTransposed(y, yt);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode Operator::Diagonal(View diagonal) const
+{
+  VecHandle vector;
+  ReadAccess entries;
+  // MatGetDiagonal() ignores the leading dimension of an MPI dense matrix.
+  if (IsDense(mat_)) {
+    PetscCall(entries.Open(mat_));
+    for (Index i = 0; i < entries.rows; ++i) diagonal(i, 0) = entries(i, rows()->rstart + i);
+    return PETSC_SUCCESS;
+  }
+  PetscCall(MatCreateVecs(mat_, nullptr, vector.out()));
+  PetscCall(MatGetDiagonal(mat_, vector));
+  PetscCall(entries.Open(vector));
+  Copy(entries, diagonal);
   return PETSC_SUCCESS;
 }
 
@@ -164,9 +182,14 @@ PetscErrorCode Operator::SketchRight(Sketch &omega, View y)
   return MultEntries(false, omega, y);
 }
 
-// x = (Ω A)^T from the columns of A, which takes n products and no transpose.
-PetscErrorCode Operator::SketchUnitVectors(Sketch &omega, View x)
+PetscErrorCode Operator::SketchLeftTransposed(Sketch &omega, View x)
 {
+  if (cols()->N > omega.rows() && HasAdjoint(mat_)) {
+    PetscCall(MultEntries(true, omega, x));
+    Conjugate(x);
+    return PETSC_SUCCESS;
+  }
+  // From the columns of A, which takes n products and no transpose.
   Matrix units, columns, sketched;
   for (Index j = 0; j < cols()->N; j += panel_width) {
     const RowWindow window{cols(), j, std::min(panel_width, cols()->N - j)};
@@ -178,25 +201,6 @@ PetscErrorCode Operator::SketchUnitVectors(Sketch &omega, View x)
     const int rank = RankOf(comm());
     CopyTransposed(sketched.Columns(window.Start(rank), window.Owned(rank)), window.Local(x));
   }
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode Operator::SketchLeftTransposed(Sketch &omega, View x)
-{
-  if (cols()->N <= omega.rows() || !HasAdjoint(mat_)) return SketchUnitVectors(omega, x);
-  PetscCall(MultEntries(true, omega, x));
-  Conjugate(x);
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode Operator::SketchLeftReplicated(Sketch &omega, Matrix &product)
-{
-  Matrix local, whole;
-  PetscCall(local.Allocate(cols()->n, omega.rows()));
-  PetscCall(SketchLeftTransposed(omega, local));
-  PetscCall(GatherRows(cols(), local, whole));
-  PetscCall(product.Allocate(whole.cols, whole.rows));
-  CopyTransposed(whole, product);
   return PETSC_SUCCESS;
 }
 

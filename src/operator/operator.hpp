@@ -3,6 +3,7 @@
 
 #include "dense/access.hpp"
 #include "sketch/sketch.hpp"
+#include "sys/checks.hpp"
 
 #include <functional>
 
@@ -50,6 +51,20 @@ public:
   // and y is left alone, unless A is a dense, AIJ, BAIJ or SBAIJ matrix, or the transpose of one.
   virtual PetscErrorCode MultMagnitudes(bool adjoint, ConstView x, View y, bool &known);
 
+  // y = A x or A^T x, for two of PETSc's vectors or dense matrices
+  template <typename Object>
+  PetscErrorCode MultObjects(bool transpose, Object x, Object y)
+  {
+    const HoldInterrupts hold;
+    ReadAccess in;
+    WriteAccess out;
+    PetscCall(in.Open(x));
+    PetscCall(out.Open(y));
+    return transpose ? MultTranspose(in, out) : Mult(in, out);
+  }
+  // This rank's part of the diagonal of a square matrix that has MATOP_GET_DIAGONAL.
+  PetscErrorCode Diagonal(View diagonal) const;
+
   virtual ProductKind kind() const
   {
     return IsStoredDense() ? ProductKind::Dense : HasEntries() ? ProductKind::Evaluated : ProductKind::Columns;
@@ -67,8 +82,6 @@ public:
   virtual PetscErrorCode SketchRight(Sketch &omega, View y);
   // x = (Ω A)^T, n x l
   virtual PetscErrorCode SketchLeftTransposed(Sketch &omega, View x);
-  // The l x n matrix Ω A, whole on every rank; for small n.
-  virtual PetscErrorCode SketchLeftReplicated(Sketch &omega, Matrix &product);
   // Ω A with its rows in the given layout.
   virtual PetscErrorCode SketchLeft(Sketch &omega, PetscLayout layout, View product);
 
@@ -82,18 +95,20 @@ public:
   virtual PetscErrorCode Frobenius(PetscReal &norm);
 
 protected:
+  using BlockProduct = std::function<PetscErrorCode(ConstView, View)>;
+  // out = the product of the conjugate of that matrix with in
+  static PetscErrorCode MultConjugate(const BlockProduct &product, ConstView in, View out);
+
   // The Frobenius norm of the entries that all ranks hold.
   PetscErrorCode NormOfParts(PetscReal local, PetscReal &norm) const;
 
   // out = A in or A^T in, one column at a time
   virtual PetscErrorCode MultWithPetsc(bool transpose, ConstView in, View out);
   // Whether product(in, out) gives what MatMult() or MatMultTranspose() does, to rounding, on a random block of this width.
-  using BlockProduct = std::function<PetscErrorCode(ConstView, View)>;
   PetscErrorCode AgreesWithMatMult(bool transpose, Index width, const BlockProduct &product, bool &agrees);
 
 private:
-  PetscErrorCode MultEntries(bool transpose, Sketch &omega, View out);
-  PetscErrorCode SketchUnitVectors(Sketch &omega, View x);
+  PetscErrorCode MultEntries(bool adjoint, Sketch &omega, View out);
 
   Mat mat_;
 };

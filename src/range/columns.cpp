@@ -189,19 +189,7 @@ private:
 
 PetscErrorCode ColumnSource::Diagonal(View diagonal)
 {
-  VecHandle vector;
-  ReadAccess entries;
-  // MatGetDiagonal() ignores the leading dimension of an MPI dense matrix.
-  if (IsDense(A_.mat())) {
-    PetscCall(entries.Open(A_.mat()));
-    for (Index i = 0; i < entries.rows; ++i) diagonal(i, 0) = entries(i, A_.rows()->rstart + i);
-    return PETSC_SUCCESS;
-  }
-  PetscCall(MatCreateVecs(A_.mat(), nullptr, vector.out()));
-  PetscCall(MatGetDiagonal(A_.mat(), vector));
-  PetscCall(entries.Open(vector));
-  Copy(entries, diagonal);
-  return PETSC_SUCCESS;
+  return A_.Diagonal(diagonal);
 }
 
 PetscErrorCode ColumnSource::Accept(const Indices &accepted)

@@ -28,6 +28,14 @@ PetscErrorCode CheckAll(MPI_Comm comm, bool ok, PetscErrorCode code, const char 
   SETERRQ(comm, code, "%s", message.data());
 }
 
+PetscErrorCode OnAllRanks(MPI_Comm comm, bool &holds)
+{
+  int all = holds;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &all, 1, MPI_INT, MPI_MIN, comm));
+  holds = all;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode CheckSameInteger(MPI_Comm comm, PetscInt64 value, const char *what)
 {
   // The complement reverses the order and, unlike negation, cannot overflow.

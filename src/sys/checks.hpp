@@ -8,6 +8,9 @@ namespace petscsketch {
 // If ok is false anywhere, all ranks raise the error, with the message of the first rank that failed. One reduction.
 PetscErrorCode CheckAll(MPI_Comm comm, bool ok, PetscErrorCode code, const char *format, ...) __attribute__((format(printf, 4, 5)));
 
+// holds becomes false on all ranks if it is false on any. One reduction.
+PetscErrorCode OnAllRanks(MPI_Comm comm, bool &holds);
+
 // That all ranks give the same value; what names it, as in "The seed". One reduction.
 PetscErrorCode CheckSameInteger(MPI_Comm comm, PetscInt64 value, const char *what);
 PetscErrorCode CheckSameReal(MPI_Comm comm, PetscReal value, const char *what);

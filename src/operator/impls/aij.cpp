@@ -90,9 +90,7 @@ public:
   PetscErrorCode Open()
   {
     Mat own = mat(), ghost = nullptr;
-    PetscBool parallel = PETSC_FALSE;
-    PetscCall(PetscObjectBaseTypeCompare(AsObject(mat()), MATMPIAIJ, &parallel));
-    if (parallel) {
+    if (IsOfBaseType(mat(), MATMPIAIJ, MATMPIAIJ)) {
       PetscCall(MatMPIAIJGetSeqAIJ(mat(), &own, &ghost, &ghost_columns_));
       PetscCall(ghost_.Open(ghost));
       ghosts_ = ColumnLayout(ghost)->n;
@@ -285,11 +283,8 @@ private:
 PetscErrorCode CreateAijOperator(Mat A, std::unique_ptr<Operator> &op)
 {
   if (!IsAij(A)) return PETSC_SUCCESS;
-  std::unique_ptr<AijOperator> aij;
-  PetscCall(New<AijOperator>(aij, A));
-  PetscCall(aij->Open());
-  op = std::move(aij);
-  return PETSC_SUCCESS;
+  PetscCall(New<AijOperator>(op, A));
+  return static_cast<AijOperator &>(*op).Open();
 }
 
 } // namespace petscsketch

@@ -18,12 +18,7 @@ constexpr int most_shifts = 3;
 template <bool transpose>
 PetscErrorCode MatMult_Centered(Mat shell, Vec in, Vec out)
 {
-  auto &op = ShellContext<CenteredOperator>(shell);
-  ReadAccess x;
-  WriteAccess y;
-  PetscCall(x.Open(in));
-  PetscCall(y.Open(out));
-  return transpose ? op.MultTranspose(x, y) : op.Mult(x, y);
+  return ShellContext<CenteredOperator>(shell).MultObjects(transpose, in, out);
 }
 
 PetscErrorCode MeanOf(PetscLayout rows, ConstView x, PetscScalar &mean)
@@ -257,20 +252,9 @@ PetscErrorCode ReadColumns(Operator &A, Index first, View columns)
 
 PetscErrorCode ReadDiagonal(Operator &A, Matrix &diagonal)
 {
-  VecHandle vector;
-  ReadAccess entries;
   if (!Supports(A.mat(), MATOP_GET_DIAGONAL) || !A.HasEntries()) return diagonal.Allocate(0, 0);
-  // MatGetDiagonal() ignores the leading dimension of an MPI dense matrix.
-  if (IsDense(A.mat())) {
-    PetscCall(entries.Open(A.mat()));
-    PetscCall(diagonal.Allocate(entries.rows, 1));
-    for (Index i = 0; i < entries.rows; ++i) diagonal(i, 0) = entries(i, A.rows()->rstart + i);
-    return PETSC_SUCCESS;
-  }
-  PetscCall(MatCreateVecs(A.mat(), nullptr, vector.out()));
-  PetscCall(MatGetDiagonal(A.mat(), vector));
-  PetscCall(entries.Open(vector));
-  return diagonal.Assign(entries);
+  PetscCall(diagonal.Allocate(A.rows()->n, 1));
+  return A.Diagonal(diagonal);
 }
 
 PetscErrorCode Trace(Operator &A, double &trace)

@@ -26,7 +26,7 @@ public:
 
   PetscErrorCode MultAdjoint(ConstView y, View x) override
   {
-    return SumByColumns(WindowRows(x.cols), x, [&](MixedView a, View term) { return MixedGemm(1, Op::Adjoint, a, y, 0, term); });
+    return SumByColumns(x, [&](MixedView a, View term) { return MixedGemm(1, Op::Adjoint, a, y, 0, term); });
   }
 
   PetscErrorCode SketchRight(Sketch &omega, View y) override
@@ -39,19 +39,12 @@ public:
   PetscErrorCode SketchLeftTransposed(Sketch &omega, View x) override
   {
     Matrix sketched;
-    return SumByColumns(WindowRows(x.cols), x, [&](MixedView a, View term) -> PetscErrorCode {
+    return SumByColumns(x, [&](MixedView a, View term) -> PetscErrorCode {
       PetscCall(sketched.Allocate(omega.rows(), a.cols));
       PetscCall(SketchTilesLeft(omega, rows()->rstart, a, sketched));
       CopyTransposed(sketched, term);
       return PETSC_SUCCESS;
     });
-  }
-
-  PetscErrorCode SketchLeftReplicated(Sketch &omega, Matrix &product) override
-  {
-    MixedAccess a;
-    PetscCall(a.Open(mat(), precision_));
-    return SketchTall(omega, rows(), a, product);
   }
 
   PetscErrorCode SketchLeft(Sketch &omega, PetscLayout layout, View product) override
@@ -69,8 +62,7 @@ public:
   {
     MixedAccess a;
     PetscCall(a.Open(mat(), precision_));
-    PetscCall(MixedFrobeniusNorm(a, norm));
-    return NormOfParts(norm, norm);
+    return NormOfParts(a.Norm(), norm);
   }
 
 private:
@@ -78,13 +70,13 @@ private:
 
   // x = the sum over ranks of the terms that compute() makes from each range of columns of A.
   template <typename Function>
-  PetscErrorCode SumByColumns(Index step, View x, Function compute)
+  PetscErrorCode SumByColumns(View x, Function compute)
   {
     MixedAccess a;
     Matrix term;
     ScatteredSum sum;
     PetscCall(a.Open(mat(), precision_));
-    for (Index j = 0; j < a.cols; j += step) {
+    for (Index j = 0, step = WindowRows(x.cols); j < a.cols; j += step) {
       const RowWindow window{cols(), j, std::min(step, a.cols - j)};
       if (cols()->size == 1) {
         PetscCall(compute(a.Columns(j, window.count), window.Local(x)));

@@ -41,14 +41,9 @@ private:
 
 PetscErrorCode MultTranspose(Mat A, Vec y, Vec x)
 {
-  const HoldInterrupts hold;
   LrcOperator op(A);
-  ReadAccess in;
-  WriteAccess out;
   PetscCall(op.Open());
-  PetscCall(in.Open(y));
-  PetscCall(out.Open(x));
-  return op.MultTranspose(in, out);
+  return op.MultObjects(true, y, x);
 }
 
 } // namespace

@@ -44,6 +44,7 @@ PetscErrorCode HasBlockProduct(Mat A, bool &has)
 {
   MatType type = nullptr;
   char name[256];
+  MatHandle B, C;
   PetscErrorCode (*own)(Mat) = nullptr, (*any)(Mat) = nullptr;
   PetscCall(MatGetType(A, &type));
   PetscCall(
@@ -51,20 +52,12 @@ PetscErrorCode HasBlockProduct(Mat A, bool &has)
   PetscCall(PetscObjectQueryFunction(AsObject(A), name, &own));
   PetscCall(PetscObjectQueryFunction(AsObject(A), "MatProductSetFromOptions_anytype_C", &any));
   has = own || any;
-  return PETSC_SUCCESS;
-}
-
-// Every Python matrix has that function, so it is asked. MatProductSetFromOptions() would fall back on a loop over the columns.
-PetscErrorCode OffersBlockProduct(Mat A, bool &has)
-{
-  PetscErrorCode (*offer)(Mat) = nullptr;
-  MatHandle B, C;
-  PetscCall(PetscObjectQueryFunction(AsObject(A), "MatProductSetFromOptions_anytype_C", &offer));
-  if (!offer) return PETSC_SUCCESS;
+  if (!any || !IsOfType(A, MATPYTHON)) return PETSC_SUCCESS;
+  // Every Python matrix has that function, so it is asked. MatProductSetFromOptions() would fall back on a loop over the columns.
   PetscCall(CreateDense(ColumnLayout(A), PETSC_DECIDE, 2, B.out()));
   PetscCall(MatProductCreate(A, B, nullptr, C.out()));
   PetscCall(MatProductSetType(C, MATPRODUCT_AB));
-  PetscCall(offer(C));
+  PetscCall(any(C));
   has = Supports(C, MATOP_PRODUCTSYMBOLIC);
   return PETSC_SUCCESS;
 }
@@ -79,8 +72,7 @@ PetscErrorCode CreateShellOperator(Mat A, std::unique_ptr<Operator> &op)
   // These are shells in later releases of PETSc. Their block products raise an error for some shifts, so they cannot even be compared
   // with MatMult().
   const bool wrapper = IsOfType(A, MATNORMAL, MATNORMALHERMITIAN, MATTRANSPOSEVIRTUAL, MATHERMITIANTRANSPOSEVIRTUAL);
-  if (shell && !wrapper) PetscCall(HasBlockProduct(A, has));
-  if (IsOfType(A, MATPYTHON)) PetscCall(OffersBlockProduct(A, has));
+  if ((shell && !wrapper) || IsOfType(A, MATPYTHON)) PetscCall(HasBlockProduct(A, has));
   if (has) PetscCall(New<ShellOperator>(op, A));
   return PETSC_SUCCESS;
 }

@@ -21,17 +21,11 @@ public:
         false, 1, [&](ConstView x, View y) { return Mult(x, y); }, usable);
   }
 
-  PetscErrorCode Mult(ConstView x, View y) override { return Conjugates() ? inner_->MultTranspose(x, y) : inner_->MultAdjoint(x, y); }
+  PetscErrorCode Mult(ConstView x, View y) override { return adjoint_ ? inner_->MultAdjoint(x, y) : inner_->MultTranspose(x, y); }
 
   PetscErrorCode MultAdjoint(ConstView y, View x) override
   {
-    if (!Conjugates()) return inner_->Mult(y, x);
-    Matrix conjugated;
-    PetscCall(conjugated.Assign(y));
-    Conjugate(conjugated);
-    PetscCall(inner_->Mult(conjugated, x));
-    Conjugate(x);
-    return PETSC_SUCCESS;
+    return adjoint_ ? inner_->Mult(y, x) : MultConjugate([&](ConstView in, View out) { return inner_->Mult(in, out); }, y, x);
   }
 
   PetscErrorCode SketchRight(Sketch &omega, View y) override
@@ -63,9 +57,6 @@ public:
   PetscErrorCode Frobenius(PetscReal &norm) override { return inner_->Frobenius(norm); }
 
 private:
-  // Whether the matrix differs from B^H.
-  bool Conjugates() const { return PetscDefined(USE_COMPLEX) && !adjoint_; }
-
   bool adjoint_;
   std::unique_ptr<Operator> inner_;
 };
