@@ -10,17 +10,11 @@
 namespace petscsketch {
 namespace {
 
-bool HasType(Mat A, MatType sequential, MatType parallel)
-{
-  PetscBool match = PETSC_FALSE;
-  (void)PetscObjectBaseTypeCompareAny(AsObject(A), &match, sequential, parallel, "");
-  return match;
-}
-
 PetscErrorCode DenseMagnitudes(Mat A, bool adjoint, ConstView x, View y)
 {
   ReadAccess a;
   Matrix whole; // the block that is as long as a row
+  Fill(y, 0);
   PetscCall(a.Open(A));
   PetscCall(adjoint ? whole.AllocateZero(a.cols, x.cols) : GatherRows(ColumnLayout(A), x, whole));
   for (Index j = 0; j < a.cols; ++j)
@@ -57,11 +51,15 @@ PetscErrorCode FindGhosts(Mat A, Array<PetscInt> &ghosts)
   return ghosts.Allocate(std::unique(ghosts.begin(), ghosts.end()) - ghosts.begin());
 }
 
-// An SBAIJ matrix stores its upper triangle, each entry of which acts in both directions.
-template <bool squared>
-PetscErrorCode SparseMagnitudes(Mat A, bool adjoint, ConstView x, View y)
+// y = F x or F^T x, where F has function(entry) for each stored entry. An SBAIJ matrix stores its upper triangle, each entry of which acts
+// in both directions.
+template <typename Function>
+PetscErrorCode MultMapped(Mat A, bool adjoint, ConstView x, View y, Function function)
 {
-  const bool upper = HasType(A, MATSEQSBAIJ, MATMPISBAIJ), forward = upper || !adjoint, backward = upper || adjoint;
+  PetscBool known = PETSC_FALSE, hermitian = PETSC_FALSE;
+  PetscCall(MatIsHermitianKnown(A, &known, &hermitian));
+  Fill(y, 0);
+  const bool upper = IsOfBaseType(A, MATSEQSBAIJ, MATMPISBAIJ), forward = upper || !adjoint, backward = upper || adjoint;
   const Index first_row = RowLayout(A)->rstart, first = ColumnLayout(A)->rstart, own = ColumnLayout(A)->n;
   if (upper) PetscCall(MatGetRowUpperTriangular(A));
   const Finally restore([&] { (void)(upper && MatRestoreRowUpperTriangular(A)); });
@@ -76,13 +74,12 @@ PetscErrorCode SparseMagnitudes(Mat A, bool adjoint, ConstView x, View y)
     for (Index k = 0; k < row.count; ++k) {
       const PetscInt j = row.columns[k];
       if (upper && j < i) continue;
-      PetscReal size = PetscAbsScalar(row.values[k]);
-      if (squared && size > 0) size = std::max(size * size, std::numeric_limits<PetscReal>::min());
+      const PetscScalar entry = function(row.values[k]), mirrored = known && hermitian ? PetscConj(entry) : entry;
       const Index place =
           j >= first && j < first + own ? j - first : own + (std::lower_bound(ghosts.begin(), ghosts.end(), j) - ghosts.begin());
       for (Index c = 0; c < x.cols; ++c) {
-        if (forward) y(i - first_row, c) += size * (place < own ? x(place, c) : fetched(c, place - own));
-        if (backward && !(upper && j == i)) sums(c, place) += size * x(i - first_row, c);
+        if (forward) y(i - first_row, c) += entry * (place < own ? x(place, c) : fetched(c, place - own));
+        if (backward && !(upper && j == i)) sums(c, place) += mirrored * x(i - first_row, c);
       }
     }
     return PETSC_SUCCESS;
@@ -98,7 +95,7 @@ PetscErrorCode SparseMagnitudes(Mat A, bool adjoint, ConstView x, View y)
 
 bool IsStoredSparse(Mat A)
 {
-  return IsAij(A) || HasType(A, MATSEQBAIJ, MATMPIBAIJ) || HasType(A, MATSEQSBAIJ, MATMPISBAIJ);
+  return IsAij(A) || IsOfBaseType(A, MATSEQBAIJ, MATMPIBAIJ) || IsOfBaseType(A, MATSEQSBAIJ, MATMPISBAIJ);
 }
 
 PetscErrorCode SquaredNorms(Mat A, bool of_columns, View squares)
@@ -106,19 +103,26 @@ PetscErrorCode SquaredNorms(Mat A, bool of_columns, View squares)
   Matrix ones;
   PetscCall(ones.Allocate((of_columns ? RowLayout(A) : ColumnLayout(A))->n, 1));
   Fill(ones, 1);
-  Fill(squares, 0);
-  return SparseMagnitudes<true>(A, of_columns, ones, squares);
+  return MultMapped(A, of_columns, ones, squares, [](PetscScalar entry) {
+    return entry == PetscScalar(0) ? 0 : std::max(PetscSqr(PetscAbsScalar(entry)), std::numeric_limits<PetscReal>::min());
+  });
 }
 
 PetscErrorCode Operator::MultMagnitudes(bool adjoint, ConstView x, View y, bool &known)
 {
   known = IsDense(mat_) || IsStoredSparse(mat_);
+  // PETSc has many products for a blocked type, so one that the user has replaced shows only in its result.
+  if (known && !IsDense(mat_) && !IsAij(mat_)) {
+    const auto product = [&](ConstView in, View out) { return MultMapped(mat_, false, in, out, [](PetscScalar entry) { return entry; }); };
+    if (!is_its_entries_.has_value()) PetscCall(AgreesWithMatMult(false, 1, product, known));
+    is_its_entries_ = known = is_its_entries_.value_or(known);
+  }
   if (!known) return PETSC_SUCCESS;
   Matrix sizes;
   PetscCall(sizes.Assign(x));
   for (Index t = 0; t < x.rows * x.cols; ++t) sizes.data[t] = PetscAbsScalar(sizes.data[t]);
-  Fill(y, 0);
-  return (IsDense(mat_) ? DenseMagnitudes : SparseMagnitudes<false>)(mat_, adjoint, sizes, y);
+  if (IsDense(mat_)) return DenseMagnitudes(mat_, adjoint, sizes, y);
+  return MultMapped(mat_, adjoint, sizes, y, [](PetscScalar entry) { return PetscAbsScalar(entry); });
 }
 
 } // namespace petscsketch

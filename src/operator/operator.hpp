@@ -6,6 +6,7 @@
 #include "sys/checks.hpp"
 
 #include <functional>
+#include <optional>
 
 namespace petscsketch {
 
@@ -48,7 +49,7 @@ public:
   // The same for blocks that are stored transposed and contiguous, as a sparse matrix wants them for a chain of products.
   virtual PetscErrorCode MultSquareTransposed(Square square, ConstView xt, View yt);
   // y = |A| |x| or |A|^T |x|, entry by entry: the size of the terms that a product sums, and so of its rounding errors. known is false,
-  // and y is left alone, unless A is a dense, AIJ, BAIJ or SBAIJ matrix, or the transpose of one.
+  // and y is left alone, unless A is a dense, AIJ, BAIJ or SBAIJ matrix, or the transpose of one, and has its own MatMult().
   virtual PetscErrorCode MultMagnitudes(bool adjoint, ConstView x, View y, bool &known);
 
   // y = A x or A^T x, for two of PETSc's vectors or dense matrices
@@ -111,6 +112,7 @@ private:
   PetscErrorCode MultEntries(bool adjoint, Sketch &omega, View out);
 
   Mat mat_;
+  std::optional<bool> is_its_entries_; // of a blocked matrix, once it is checked
 };
 
 // Checks that A is assembled on this rank. The operator holds on to the storage of A, so it must go before A is changed or destroyed.

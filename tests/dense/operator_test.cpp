@@ -58,7 +58,8 @@ MatHandle Blocked(const Dense &a, MatType type, Layout layout)
 
 TEST(Operator, MultipliesByTheMagnitudesOfStoredEntries)
 {
-  const Dense a = RandomSparse(30, 22, 0.2, 1), half = RandomSparse(22, 22, 0.1, 2), symmetric = half + Transpose(half);
+  // PETSc's MatMult() is wrong for an SBAIJ matrix that lacks diagonal blocks.
+  const Dense a = RandomSparse(30, 22, 0.2, 1), half = RandomSparse(22, 22, 0.1, 2), symmetric = half + Transpose(half) + Identity(22, 22);
   for (const Layout layout : all_layouts) {
     for (const MatHandle &A : {Distribute(a, layout, Storage::Padded), Distribute(a, layout, Storage::Aij), Blocked(a, MATBAIJ, layout)}) {
       MatHandle transposed;
@@ -72,6 +73,25 @@ TEST(Operator, MultipliesByTheMagnitudesOfStoredEntries)
   bool known = true;
   OK(Operator(shell).MultMagnitudes(false, {}, {}, known));
   EXPECT_FALSE(known);
+}
+
+TEST(Operator, KnowsNoMagnitudesOfAMatrixWhoseProductWasReplaced)
+{
+  const Dense half = RandomSparse(22, 22, 0.1, 2), a = half + Transpose(half) + Identity(22, 22), x = Random(22, 1, 3);
+  for (const MatType type : {MATAIJ, MATBAIJ, MATSBAIJ}) {
+    const MatHandle A = Blocked(a, type, Layout::WithEmpty);
+    PetscErrorCode (*const identity)(Mat, Vec, Vec) = [](Mat, Vec in, Vec out) { return VecCopy(in, out); };
+    OK(MatSetOperation(A, MATOP_MULT, reinterpret_cast<petscsketch::AnyOperation>(identity)));
+    std::unique_ptr<Operator> op;
+    Matrix y;
+    OK(CreateOperator(A, op));
+    OK(y.Allocate(op->rows()->n, 1));
+    for (const bool adjoint : {false, true}) {
+      bool known = true;
+      OK(op->MultMagnitudes(adjoint, LocalRows(x, op->cols()), y, known));
+      EXPECT_FALSE(known) << type;
+    }
+  }
 }
 
 // Offsets beyond 32 bits would take 16 GB, so the limit is lowered. Each rank wants all rows, in reverse.
