@@ -4,8 +4,7 @@
 
 #include <petsc/private/kspimpl.h>
 
-#include <algorithm>
-#include <cctype>
+#include <cstring>
 #include <string>
 
 using namespace petscsketch;
@@ -20,8 +19,7 @@ PetscErrorCode HasSketchOption(PetscObject ksp, bool &found)
   char *all = nullptr;
   PetscCall(PetscOptionsGetAll(ksp->options, &all));
   const std::string text = std::string(" ") + all, start = std::string(" -") + (ksp->prefix ? ksp->prefix : "") + "ksp_sketch_mat_";
-  const auto same = [](unsigned char a, unsigned char b) { return std::tolower(a) == std::tolower(b); };
-  found = std::search(text.begin(), text.end(), start.begin(), start.end(), same) != text.end();
+  found = strcasestr(text.c_str(), start.c_str());
   return PetscFree(all);
 }
 
@@ -86,11 +84,7 @@ PetscErrorCode KSPSketchLSSetMethod(KSP ksp, KSPSketchLSMethod method)
 
 PetscErrorCode KSPSketchLSGetMethod(KSP ksp, KSPSketchLSMethod *method)
 {
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(ksp, KSP_CLASSID, method, context));
-  *method = context->Method();
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return GetSetting<SketchLS>(ksp, KSP_CLASSID, method, [](const SketchLS &self) { return self.Method(); });
 }
 
 PetscErrorCode KSPSketchLSSetPlan(KSP ksp, KSPSketchLSPlan plan)
@@ -107,11 +101,7 @@ PetscErrorCode KSPSketchLSSetPlan(KSP ksp, KSPSketchLSPlan plan)
 
 PetscErrorCode KSPSketchLSGetPlan(KSP ksp, KSPSketchLSPlan *plan)
 {
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(ksp, KSP_CLASSID, plan, context));
-  *plan = context->solver.CurrentPlan();
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return GetSetting<SketchLS>(ksp, KSP_CLASSID, plan, [](const SketchLS &self) { return self.solver.CurrentPlan(); });
 }
 
 PetscErrorCode KSPSketchLSSetSketchSize(KSP ksp, PetscInt size)
@@ -125,11 +115,7 @@ PetscErrorCode KSPSketchLSSetSketchSize(KSP ksp, PetscInt size)
 
 PetscErrorCode KSPSketchLSGetSketchSize(KSP ksp, PetscInt *size)
 {
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(ksp, KSP_CLASSID, size, context));
-  *size = context->solver.CurrentSize();
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return GetSetting<SketchLS>(ksp, KSP_CLASSID, size, [](const SketchLS &self) { return self.solver.CurrentSize(); });
 }
 
 PetscErrorCode KSPSketchLSSetDamping(KSP ksp, PetscReal damping)
@@ -144,11 +130,7 @@ PetscErrorCode KSPSketchLSSetDamping(KSP ksp, PetscReal damping)
 
 PetscErrorCode KSPSketchLSGetDamping(KSP ksp, PetscReal *damping)
 {
-  SketchLS *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(ksp, KSP_CLASSID, damping, context));
-  *damping = context->solver.settings.damping;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return GetSetting<SketchLS>(ksp, KSP_CLASSID, damping, [](const SketchLS &self) { return self.solver.settings.damping; });
 }
 
 PetscErrorCode KSPSketchLSGetSketch(KSP ksp, Mat *S)

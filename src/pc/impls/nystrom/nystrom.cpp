@@ -92,16 +92,6 @@ PetscErrorCode Departure(const Witness &witness, Mat A, PetscReal shift, PetscRe
   return PETSC_SUCCESS;
 }
 
-// Whether the user gave Amat = K + shift I but Pmat = K, so that Pmat has no shift to take out.
-PetscErrorCode LacksShift(PC pc, bool &lacks)
-{
-  const Nystrom &context = ContextOf(pc);
-  PetscReal departure = context.shift, size = 0;
-  if (pc->mat != pc->pmat && context.shift > 0) PetscCall(Departure(context.witness, pc->mat, context.shift, departure, size));
-  lacks = departure < context.shift / 2;
-  return PETSC_SUCCESS;
-}
-
 // The eigenpairs of P - removed I, from the sketch P Ω^T - removed Ω^T.
 PetscErrorCode ApproximateBySketch(Operator &P, SketchSource &source, PetscReal removed, Index rank, Index size, Factors &factors)
 {
@@ -170,10 +160,12 @@ PetscErrorCode Build(PC pc, Index rank)
   Nystrom &context = ContextOf(pc);
   std::unique_ptr<Operator> P;
   Factors factors;
-  bool lacks = false;
   PetscCall(CreateOperator(pc->pmat, P));
   if (!ShowsChanges(pc->pmat) || pc->mat != pc->pmat) PetscCall(context.witness.Take({*P, false}));
-  PetscCall(LacksShift(pc, lacks));
+  // The user may give Amat = K + shift I but Pmat = K, which has no shift to take out.
+  PetscReal departure = context.shift, size = 0;
+  if (pc->mat != pc->pmat && context.shift > 0) PetscCall(Departure(context.witness, pc->mat, context.shift, departure, size));
+  const bool lacks = departure < context.shift / 2;
   const PetscReal removed = lacks ? 0 : removed_share * context.shift;
   Plan &plan = context.used;
   PetscCall(ChoosePlan(context, *P, rank, plan));
@@ -226,33 +218,24 @@ PetscErrorCode PCPreSolve_Nystrom(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/)
   return PCSetUp_Nystrom(pc);
 }
 
+// The transpose of a Hermitian matrix is its conjugate.
+template <bool transposed>
 PetscErrorCode PCApply_Nystrom(PC pc, Vec x, Vec y)
 {
   const HoldInterrupts hold;
   Nystrom &context = ContextOf(pc);
   if (!context.built || context.stamp != context.source.GetStamp()) PetscCall(PCSetUp_Nystrom(pc));
-  ReadAccess in;
   WriteAccess out;
   Matrix coefficients;
-  PetscCall(in.Open(x));
+  PetscCall(VecCopy(x, y));
   PetscCall(out.Open(y));
-  PetscCall(InnerProducts(CommOf(pc), context.u, in, coefficients));
+  if (transposed) Conjugate(out);
+  PetscCall(InnerProducts(CommOf(pc), context.u, out, coefficients));
   for (Index i = 0; i < coefficients.rows; ++i) coefficients(i, 0) *= context.weights[i];
-  Copy(in, out);
   PetscCall(Gemm(1, Op::None, context.u, Op::None, coefficients, 1, out));
   Scale(out, 1 / context.base);
+  if (transposed) Conjugate(out);
   return PETSC_SUCCESS;
-}
-
-// The transpose of a Hermitian matrix is its conjugate.
-PetscErrorCode PCApplyTranspose_Nystrom(PC pc, Vec x, Vec y)
-{
-  VecHandle conjugated;
-  PetscCall(VecDuplicate(x, conjugated.out()));
-  PetscCall(VecCopy(x, conjugated));
-  PetscCall(VecConjugate(conjugated));
-  PetscCall(PCApply_Nystrom(pc, conjugated, y));
-  return VecConjugate(y);
 }
 
 PetscErrorCode PCSetFromOptions_Nystrom(PC pc, OptionItems PetscOptionsObject)
@@ -292,8 +275,8 @@ PetscErrorCode petscsketch::CreateNystromPC(PC pc)
   PetscCall(AttachContext<Nystrom>(pc));
   pc->ops->setup = PCSetUp_Nystrom;
   pc->ops->presolve = PCPreSolve_Nystrom;
-  pc->ops->apply = PCApply_Nystrom;
-  pc->ops->applytranspose = PCApplyTranspose_Nystrom;
+  pc->ops->apply = PCApply_Nystrom<false>;
+  pc->ops->applytranspose = PCApply_Nystrom<true>;
   pc->ops->setfromoptions = PCSetFromOptions_Nystrom;
   pc->ops->view = PCView_Nystrom;
   pc->ops->reset = PCReset_Nystrom;
