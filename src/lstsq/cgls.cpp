@@ -122,12 +122,7 @@ private:
     return PETSC_SUCCESS;
   }
 
-  PetscErrorCode Norm(ConstView v, PetscReal &norm)
-  {
-    PetscCall(ColumnNorms(T_.comm(), v, norms_));
-    norm = norms_[0];
-    return PETSC_SUCCESS;
-  }
+  PetscErrorCode Norm(ConstView v, PetscReal &norm) const { return TallNorm(T_.comm(), v, norm); }
 
   // |D v|. It overwrites w.
   PetscErrorCode WeightedNorm(ConstView v, PetscReal &norm)
@@ -299,7 +294,6 @@ private:
   PetscReal removed_ = 0; // |T y|^2
   Matrix slack_;          // as in least_norm.cpp
   Matrix dot_;
-  Array<PetscReal> norms_;
 };
 
 // Where the entries cannot be read, all columns get their mean norm, from a random product.

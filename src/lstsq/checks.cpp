@@ -1,7 +1,7 @@
 #include "lstsq/checks.hpp"
 
 #include "dense/tall.hpp"
-#include "lstsq/vectors.hpp"
+#include "lstsq/normal_cg.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -11,17 +11,6 @@ namespace {
 
 // The singular values of T N may be so many times those that a Gaussian sketch gives, and as small as this. Either costs a few iterations.
 constexpr PetscReal most_excess = 3, least_value = 0.25;
-
-// image = -(T N)^H (T N) y, and length = |T N y|.
-PetscErrorCode MultPreconditioned(TallForm &T, const RangeFactor &factor, ConstView y, Matrix &image, PetscReal &length)
-{
-  Matrix x, gradient;
-  Array<PetscReal> norm;
-  PetscCall(factor.Apply(y, x));
-  PetscCall(T.Normal({}, x, gradient, norm));
-  length = norm[0];
-  return factor.ApplyAdjoint(gradient, image);
-}
 
 // With a Gaussian sketch of l rows, the largest singular value of T N is near 1 / (1 - sqrt(rank / l)).
 PetscReal LargestAccepted(const RangeFactor &factor)
@@ -35,10 +24,9 @@ PetscErrorCode CheckNullSpace(TallForm &T, const RangeFactor &factor, bool &soun
 {
   constexpr Index count = 4; // one probe could be nearly orthogonal to the lost direction
   const Index nullity = factor.cols() - factor.rank();
-  Matrix probes, directions, images;
+  Matrix directions, images;
   Array<PetscReal> norms;
-  PetscCall(factor.DrawProbes(nullity, count, probes));
-  PetscCall(factor.ApplyNullBasis(probes, directions));
+  PetscCall(factor.DrawWeakDirections(count, directions));
   PetscCall(T.Mult(directions, images));
   PetscCall(ColumnNorms(T.comm(), images, norms));
   sound =
@@ -46,21 +34,22 @@ PetscErrorCode CheckNullSpace(TallForm &T, const RangeFactor &factor, bool &soun
   return PETSC_SUCCESS;
 }
 
-// One step of the power method reveals such a value.
+// One step of the power method reveals such a value. A step of CG holds it: |(T N)^H T N p| / |T N p| = |T N p| sqrt(1 + ratio^2).
 PetscErrorCode CheckLargestValue(TallForm &T, const RangeFactor &factor, bool &sound)
 {
-  Matrix y, image;
-  PetscReal length = 0;
-  PetscCall(factor.DrawProbes(factor.rank(), 1, y));
-  PetscCall(MultPreconditioned(T, factor, y, image, length));
-  sound = std::isfinite(length) && ReplicatedNorm(image) <= LargestAccepted(factor) * length;
+  NormalCg cg(T, factor);
+  Matrix probe;
+  PetscCall(DrawProbes(factor.rank(), 1, probe));
+  PetscCall(cg.Begin(probe));
+  PetscCall(cg.Step());
+  sound = cg.columns[0].length * std::hypot(PetscReal(1), cg.columns[0].ratio) <= LargestAccepted(factor);
   return PETSC_SUCCESS;
 }
 
 // Errors are measured through N, so a small singular value of T N would hide one. Conjugate gradients on (T N)^H (T N) with a random
 // right-hand side find both ends of its spectrum: once the residual is far below the share of a single direction, none has been missed.
 // The Ritz values lie within the bounds as long as the pivots of the Lanczos matrix, shifted by either bound, keep their signs.
-PetscErrorCode CheckCondition(TallForm &T, const RangeFactor &factor, Matrix &approved, bool &sound)
+PetscErrorCode CheckCondition(TallForm &T, const RangeFactor &factor, PetscReal &approved, bool &sound)
 {
   // The residual that counts as far below that share, and the steps that reach it if the condition is within the bounds.
   constexpr PetscReal resolved = 1e-4;
@@ -69,26 +58,23 @@ PetscErrorCode CheckCondition(TallForm &T, const RangeFactor &factor, Matrix &ap
   sound = false;
   if (factor.Deficient() || n == 0 || T.adjoint() || T.rows() != factor.rows() || T.cols() != n) return PETSC_SUCCESS;
   const PetscReal lowest = PetscSqr(least_value), highest = PetscSqr(LargestAccepted(factor));
-  PetscReal length = 0, carried = 0, coupling = 0, low_pivot = 1, high_pivot = 1;
-  Matrix r, p, image, first;
-  PetscCall(factor.DrawProbes(n, 1, r));
-  PetscCall(p.Assign(r));
+  PetscReal first = 0, carried = 0, coupling = 0, low_pivot = 1, high_pivot = 1;
+  NormalCg cg(T, factor);
+  Matrix probe;
+  PetscCall(DrawProbes(n, 1, probe));
+  PetscCall(cg.Begin(probe));
   for (int step = 0; step < most_steps && !sound; ++step) {
-    PetscCall(MultPreconditioned(T, factor, p, image, length));
-    if (step == 0) PetscCall(first.Assign(image));
-    sound = step == 0 && approved.cols > 0 && std::equal(first.data, first.data + n, approved.data);
-    const PetscReal before = ReplicatedNorm(r), alpha = PetscSqr(before / length), diagonal = 1 / alpha + carried;
+    PetscCall(cg.Step());
+    if (step == 0) first = cg.columns[0].length;
+    const PetscReal curvature = PetscSqr(cg.columns[0].length), diagonal = curvature + carried;
     low_pivot = diagonal - lowest - coupling / low_pivot;
     high_pivot = highest - diagonal - coupling / high_pivot;
     if (!(low_pivot > 0 && high_pivot > 0)) return PETSC_SUCCESS;
-    AddToColumn(0, alpha, image, r);
-    const PetscReal after = ReplicatedNorm(r), beta = PetscSqr(after / before);
-    sound = sound || after <= resolved;
-    carried = beta / alpha;
-    coupling = carried / alpha;
-    for (Index i = 0; i < n; ++i) p(i, 0) = r(i, 0) + beta * p(i, 0);
+    sound = cg.columns[0].error <= resolved || first == approved;
+    carried = PetscSqr(cg.columns[0].ratio) * curvature;
+    coupling = carried * curvature;
   }
-  if (sound) approved = std::move(first);
+  if (sound) approved = first;
   return PETSC_SUCCESS;
 }
 

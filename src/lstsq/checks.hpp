@@ -12,7 +12,7 @@ PetscErrorCode CheckNullSpace(TallForm &T, const RangeFactor &factor, bool &soun
 PetscErrorCode CheckLargestValue(TallForm &T, const RangeFactor &factor, bool &sound);
 
 // Whether T N is well conditioned, for a T that the factor was not made from. A factor of short rank never passes, as it may lack a
-// direction. approved keeps the first product of a check that passed, by which the next one knows the same matrix again.
-PetscErrorCode CheckCondition(TallForm &T, const RangeFactor &factor, Matrix &approved, bool &sound);
+// direction. approved keeps the length of the first product of a check that passed, by which the next one knows the same matrix again.
+PetscErrorCode CheckCondition(TallForm &T, const RangeFactor &factor, PetscReal &approved, bool &sound);
 
 } // namespace petscsketch

@@ -14,11 +14,6 @@
 namespace petscsketch {
 namespace {
 
-// Draw number k uses the random stream 2 k for its sketch and 2 k + 1 for its probes, so that the probes are independent of the sketch.
-constexpr unsigned streams_per_draw = 2;
-
-// The probes from which the condition is estimated, enough to have it within a quarter.
-constexpr Index condition_probes = 32;
 // A sketch that fails may grow to the most of so many times its first size, so many rows for each column, and so many entries.
 constexpr Index most_growth = 16, most_rows_per_column = 64, always_affordable = Index(1) << 24;
 
@@ -27,30 +22,9 @@ PetscReal GramRounding(MPI_Comm comm, Index rows)
   return eps * GramSum::Roundings(rows, SizeOf(comm), GramSum::usual_chain);
 }
 
-} // namespace
-
-void RangeFactor::Reset()
-{
-  ready_ = false;
-  squarable_ = true;
-  draws_ = 0;
-  omega_.reset();
-  sketch_ = {};
-  Preconditioner::operator=({});
-}
-
-void RangeFactor::Begin(const TallForm &T, Index size, Use use)
-{
-  Reset();
-  use_ = use;
-  rows_ = T.rows();
-  largest_size_ =
-      std::min(rows_, std::max({most_growth * size, most_rows_per_column * T.cols(), always_affordable / std::max<Index>(T.cols(), 1)}));
-}
-
 // A sample is somewhat worse conditioned than T, so it must fail by a margin. It may also miss the few rows that make T regular, so it is
 // taken only where the Gram matrix costs so many passes that a needless sketch loses little, and where it costs a few percent of that.
-PetscErrorCode RangeFactor::TrySample(TallForm &T, ConstView probes, bool &usable)
+PetscErrorCode TrySample(TallForm &T, bool &usable)
 {
   constexpr Index least_columns = 128, least_aspect = 64;
   constexpr PetscReal margin = 8;
@@ -62,7 +36,18 @@ PetscErrorCode RangeFactor::TrySample(TallForm &T, ConstView probes, bool &usabl
   PetscCall(CoGram(sample, 0, gram));
   for (Index j = 0; j < n; ++j)
     gram(j, j) = gram(j, j) == PetscScalar(0) ? 1 : gram(j, j) + PetscSqr(T.damping()) * PetscReal(count) / PetscReal(T.rows());
-  return FactorGram(T.comm(), std::move(gram), GramRounding(T.comm(), rows_) / margin, probes, usable);
+  return Preconditioner().FactorGram(T.comm(), std::move(gram), GramRounding(T.comm(), T.rows()) / margin, usable);
+}
+
+} // namespace
+
+void RangeFactor::Begin(const TallForm &T, Index size, Use use)
+{
+  Reset();
+  use_ = use;
+  rows_ = T.rows();
+  largest_size_ =
+      std::min(rows_, std::max({most_growth * size, most_rows_per_column * T.cols(), always_affordable / std::max<Index>(T.cols(), 1)}));
 }
 
 PetscErrorCode RangeFactor::FromGram(TallForm &T, bool foresee)
@@ -70,17 +55,16 @@ PetscErrorCode RangeFactor::FromGram(TallForm &T, bool foresee)
   const EventScope event(Event::LeastSquaresFactor);
   Begin(T, 0, Use::Precondition);
   GramSum sum;
-  Matrix gram, probes;
+  Matrix gram;
   bool promising = true;
-  PetscCall(DrawProbes(T.cols(), condition_probes, probes));
-  if (foresee) PetscCall(TrySample(T, probes, promising));
+  if (foresee) PetscCall(TrySample(T, promising));
   if (!promising) return PETSC_SUCCESS;
   PetscCall(sum.Begin(T.cols()));
   // The rows of a wide matrix go through a buffer, which should stay in the cache.
   PetscCall(T.VisitRows(T.adjoint() ? GramSum::usual_chain : GramSum::slab_rows, [&](Index, ConstView rows) { return sum.Add(rows); }));
   PetscCall(sum.Finish(T.comm(), gram));
   for (Index j = 0; j < gram.cols; ++j) gram(j, j) += T.damping() * T.damping();
-  return FactorGram(T.comm(), std::move(gram), GramRounding(T.comm(), rows_), probes, ready_);
+  return FactorGram(T.comm(), std::move(gram), GramRounding(T.comm(), rows_), ready_);
 }
 
 PetscErrorCode RangeFactor::FromSketch(TallForm &T, Index size, Use use, bool squarable)
@@ -120,7 +104,7 @@ PetscErrorCode RangeFactor::Build(TallForm &T, Index size)
 
 PetscErrorCode RangeFactor::DrawSketch(TallForm &T, Index size, bool &finite)
 {
-  PetscCall(source_.Draw(size, rows_, streams_per_draw * draws_++, omega_));
+  PetscCall(source_->Draw(size, rows_, draws_++, omega_));
   PetscCall(PetscLayoutCreateFromSizes(T.comm(), PETSC_DECIDE, PetscInt(omega_->rows()), 1, layout_.out()));
   const Index own = layout_.get()->n, extra = T.damping() > 0 && RankOf(T.comm()) == SizeOf(T.comm()) - 1 ? T.cols() : 0;
   PetscCall(sketch_.Allocate(own + extra, T.cols()));
@@ -135,26 +119,22 @@ PetscErrorCode RangeFactor::DrawSketch(TallForm &T, Index size, bool &finite)
 // failed. The dearest way, a whole QR, runs if the others fail or if Q is needed.
 PetscErrorCode RangeFactor::FactorSketch(MPI_Comm comm)
 {
-  GramSum sum;
-  Matrix r, probes;
+  Matrix r;
   bool usable = false;
-  PetscCall(DrawProbes(sketch_.cols, condition_probes, probes));
   if (use_ != Use::SolveSketched && squarable_) {
-    PetscCall(sum.Begin(sketch_.cols));
-    PetscCall(sum.Add(sketch_));
-    PetscCall(sum.Finish(comm, r));
-    PetscCall(FactorGram(comm, std::exchange(r, {}), GramRounding(comm, size()), probes, usable));
+    PetscCall(TallGram(comm, sketch_, r));
+    PetscCall(FactorGram(comm, std::exchange(r, {}), GramRounding(comm, size()), usable));
   }
-  if (use_ == Use::Precondition && !usable) PetscCall(FactorThroughSlice(comm, probes, usable));
+  if (use_ == Use::Precondition && !usable) PetscCall(FactorThroughSlice(comm, usable));
   orthonormal_ = !usable;
   if (usable) return PETSC_SUCCESS;
   PetscCall(TallQR(comm, sketch_, r));
-  return TakeTriangle(comm, std::move(r), use_ == Use::NormalMatrix ? std::sqrt(Rounding()) : Rounding(), probes);
+  return TakeTriangle(comm, std::move(r), use_ == Use::NormalMatrix ? std::sqrt(Rounding()) : Rounding());
 }
 
 // A few rows of a large sketch are a smaller sketch. Their factor makes the whole so well conditioned that one Gram matrix finishes it, in
 // a third of the time of a QR. Without Q the first solution is off by eps times the condition, so that must be small.
-PetscErrorCode RangeFactor::FactorThroughSlice(MPI_Comm comm, ConstView probes, bool &usable)
+PetscErrorCode RangeFactor::FactorThroughSlice(MPI_Comm comm, bool &usable)
 {
   constexpr Index least_aspect = 16, cached_rows = 768;
   constexpr PetscReal worst_condition = PetscReal(1e-4) / eps;
@@ -172,10 +152,10 @@ PetscErrorCode RangeFactor::FactorThroughSlice(MPI_Comm comm, ConstView probes, 
   }
   PetscCall(SumOverRanks(comm, r));
   // This refuses a slice that has missed a direction, or the damping.
-  PetscCall(FactorGram(comm, std::exchange(r, {}), PETSC_SQRT_MACHINE_EPSILON, probes, usable));
+  PetscCall(FactorGram(comm, std::exchange(r, {}), PETSC_SQRT_MACHINE_EPSILON, usable));
   if (!usable) return PETSC_SUCCESS;
   PetscCall(MultiplyByR(Op::None, first, r));
-  PetscCall(TakeTriangle(comm, std::move(r), Rounding(), probes));
+  PetscCall(TakeTriangle(comm, std::move(r), Rounding()));
   usable = !Deficient() && condition() <= worst_condition;
   return PETSC_SUCCESS;
 }
@@ -184,26 +164,6 @@ PetscErrorCode RangeFactor::FactorThroughSlice(MPI_Comm comm, ConstView probes, 
 PetscReal RangeFactor::Rounding() const
 {
   return 4 * eps * std::sqrt(64 + 8 * PetscReal(rows_) / PetscReal(size()));
-}
-
-PetscErrorCode RangeFactor::DrawProbes(Index rows, Index count, Matrix &probes) const
-{
-  std::unique_ptr<Sketch> gaussian;
-  Matrix entries;
-  if (rows == 0) return probes.Allocate(0, count);
-  PetscCall(source_.DrawGaussian(count, rows, streams_per_draw * std::max(draws_, 1U) - 1, gaussian));
-  PetscCall(entries.Allocate(count, rows));
-  PetscCall(gaussian->Entries(0, 0, entries));
-  PetscCall(probes.Allocate(rows, count));
-  CopyTransposed(entries, probes);
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode RangeFactor::DrawWeakDirection(Matrix &x) const
-{
-  Matrix y;
-  PetscCall(DrawProbes(Deficient() ? cols() - rank() : cols(), 1, y));
-  return Deficient() ? ApplyNullBasis(y, x) : Apply(y, x);
 }
 
 PetscErrorCode RangeFactor::SolveSketched(TallForm &T, ConstView b, Matrix &x) const
@@ -237,8 +197,7 @@ PetscErrorCode RangeFactor::Describes(TallForm &T, bool &same) const
     PetscCall(T.Normal({}, x, difference, norm));
     PetscCall(MultiplyByR(Op::Adjoint, rx, image));
     Add(1, image, difference);
-    DivideRows(weights(), difference);
-    same = ReplicatedNorm(difference) <= GramRounding(T.comm(), rows_) * size;
+    same = ScaledNorm(difference) <= GramRounding(T.comm(), rows_) * size;
     return PETSC_SUCCESS;
   }
   PetscCall(T.Mult(x, image));

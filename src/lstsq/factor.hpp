@@ -27,7 +27,7 @@ public:
     NormalMatrix   // for a solver that sees only T^H T, whose rounding errors hide singular values below sqrt(eps)
   };
 
-  explicit RangeFactor(SketchSource &source) : source_(source) {}
+  explicit RangeFactor(SketchSource &source) : source_(&source) {}
 
   // Factors the Gram matrix. ready() stays false if that is singular to working precision, or if its entries overflow or underflow.
   // With foresee, it is not formed if a sample of the rows shows that much.
@@ -39,7 +39,7 @@ public:
   PetscErrorCode Enlarge(TallForm &T, bool &enlarged);
   // Whether this is still the factor of T, judged by one product: PETSc does not record every change of a matrix.
   PetscErrorCode Describes(TallForm &T, bool &same) const;
-  void Reset();
+  void Reset() { *this = RangeFactor(*source_); }
 
   bool ready() const { return ready_; }
   bool sketched() const { return bool(omega_); }
@@ -48,23 +48,18 @@ public:
   Index size() const { return omega_ ? omega_->rows() : rows_; }
   bool exact() const { return size() == rows_; }
 
-  // A random vector that T shrinks most: one of its null space if it has any.
-  PetscErrorCode DrawWeakDirection(Matrix &x) const;
   // The x that minimizes |Ω (T x - b)|, given this rank's rows of b.
   PetscErrorCode SolveSketched(TallForm &T, ConstView b, Matrix &x) const;
-  // Normal entries of variance 1 / count, independent of the sketch.
-  PetscErrorCode DrawProbes(Index rows, Index count, Matrix &probes) const;
 
 private:
   void Begin(const TallForm &T, Index size, Use use);
-  PetscErrorCode TrySample(TallForm &T, ConstView probes, bool &usable);
   PetscErrorCode Build(TallForm &T, Index size);
   PetscErrorCode DrawSketch(TallForm &T, Index size, bool &finite);
   PetscErrorCode FactorSketch(MPI_Comm comm);
-  PetscErrorCode FactorThroughSlice(MPI_Comm comm, ConstView probes, bool &usable);
+  PetscErrorCode FactorThroughSlice(MPI_Comm comm, bool &usable);
   PetscReal Rounding() const;
 
-  SketchSource &source_;
+  SketchSource *source_;
   Use use_ = Use::Precondition;
   bool ready_ = false;
   bool squarable_ = true;

@@ -5,7 +5,7 @@
 // damping the unknowns are [x; s], where s is called the slack, and the equations are T^H x + damping s = b.
 #include "dense/tall.hpp"
 #include "lstsq/methods.hpp"
-#include "lstsq/vectors.hpp"
+#include "lstsq/normal_cg.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -16,35 +16,35 @@ namespace {
 
 class LeastNormSolver {
 public:
-  LeastNormSolver(TallForm &T, const RangeFactor &factor, BlockProgress &progress) : T_(T), factor_(factor), progress_(progress) {}
-
-  PetscErrorCode FromZero()
+  LeastNormSolver(TallForm &T, const RangeFactor &factor, BlockProgress &progress)
+      : T_(T), factor_(factor), progress_(progress), cg_(T, factor)
   {
-    PetscCall(Begin({}));
-    PetscCall(slack_.AllocateZero(T_.cols(), count()));
-    PetscCall(r_.Assign(progress_.b));
-    PetscCall(Precondition());
-    return Refine();
   }
 
-  PetscErrorCode From(ConstView x, ConstView slack)
+  // It returns early if a residual stalls above the rounding errors.
+  PetscErrorCode Refine(ConstView x, ConstView slack)
   {
-    PetscCall(Begin(x));
-    PetscCall(slack_.Assign(slack));
-    PetscCall(r_.Allocate(T_.cols(), count()));
-    ++progress_.its;
-    PetscCall(Measure());
-    return Refine();
+    PetscCall(states_.AllocateFilled(count()));
+    PetscCall(r_.Assign(progress_.b));
+    PetscCall(x.cols ? slack_.Assign(slack) : slack_.AllocateZero(T_.cols(), count()));
+    for (Index j = 0; j < count(); ++j) {
+      if (progress_.Active(j) && x.cols) Copy(x.Columns(j, 1), progress_.x.Columns(j, 1));
+      else if (progress_.Active(j)) Fill(progress_.x.Columns(j, 1), 0);
+    }
+    if (x.cols) ++progress_.its;
+    PetscCall(x.cols ? Measure() : Restart());
+    while (!progress_.Done() && !stuck_) {
+      PetscCall(Cycle());
+      PetscCall(Measure());
+    }
+    return PETSC_SUCCESS;
   }
 
 private:
   // The state of one right-hand side. Its residuals are measured by Residual().
   struct State {
-    bool running = false;              // within this cycle
     bool complete = true;              // the cycle brought the residual down to Target()
-    bool stuck = false;                // the residual has stalled above the rounding errors
     PetscReal before = PETSC_MAX_REAL; // the residual at the start of the cycle
-    PetscReal error = 0;               // |N^H r|, which is close to |x - solution|
     PetscReal correction = 0;          // the norm of the cycle's steps, which are orthogonal
     PetscReal terms = 0;               // the scaled size of the terms of b - T^H x; 0 until Measure() has run
     PetscReal balance = 0;             // terms divided by the same size without scaling
@@ -52,47 +52,24 @@ private:
 
   Index count() const { return progress_.count(); }
 
-  PetscErrorCode Begin(ConstView x)
+  // Starts the conjugate gradients from N^H r, whose norm is close to |x - solution|.
+  PetscErrorCode Restart()
   {
-    PetscCall(states_.Allocate(count()));
-    for (Index j = 0; j < count(); ++j) {
-      states_[j] = {};
-      if (progress_.Active(j) && x.cols) Copy(x.Columns(j, 1), progress_.x.Columns(j, 1));
-      else if (progress_.Active(j)) Fill(progress_.x.Columns(j, 1), 0);
-    }
-    return PETSC_SUCCESS;
+    Matrix gradient;
+    PetscCall(factor_.ApplyAdjoint(r_, gradient));
+    PetscCall(cg_.Begin(gradient));
+    return FindRemovable();
   }
 
-  // It returns early if a residual stalls above the rounding errors.
-  PetscErrorCode Refine()
-  {
-    while (!progress_.Done() && std::none_of(states_.begin(), states_.end(), [](const State &state) { return state.stuck; })) {
-      PetscCall(Cycle());
-      PetscCall(Measure());
-    }
-    return PETSC_SUCCESS;
-  }
+  // The part of r in the range of T^H.
+  PetscErrorCode FindRemovable() { return factor_.Deficient() ? factor_.ApplyInverseAdjoint(cg_.g, removable_) : removable_.Assign(r_); }
 
-  // Sets gradient_ = N^H r, and removable_ to the part of r in the range of T^H.
-  PetscErrorCode Precondition()
+  // The larger of the scaled and the unscaled residual, in the units of the former. If the scaled one is small, the solution is backward
+  // stable row by row. But it alone is too lenient: one huge entry in a row of T^H would allow a large residual in that equation.
+  PetscReal Residual(Index j) const
   {
-    PetscCall(factor_.ApplyAdjoint(r_, gradient_));
-    return factor_.Deficient() ? factor_.ApplyInverseAdjoint(gradient_, removable_) : removable_.Assign(r_);
+    return std::max(factor_.ScaledNorm(removable_, j), states_[j].balance * ReplicatedNorm(removable_, j));
   }
-
-  // The norm of column j of r, with each equation divided by the norm of its row of T^H. A small value means that the solution is backward
-  // stable row by row.
-  PetscReal Scaled(ConstView r, Index j) const
-  {
-    PetscReal norm = 0;
-    for (Index i = 0; i < T_.cols(); ++i)
-      if (factor_.weights()[i] > 0) norm = std::hypot(norm, PetscAbsScalar(r(i, j)) / factor_.weights()[i]);
-    return norm;
-  }
-
-  // The larger of the scaled and the unscaled residual, in the units of the former. The scaled one alone is too lenient: one huge entry in
-  // a row of T^H would allow a large residual in that equation.
-  PetscReal Residual(Index j) const { return std::max(Scaled(removable_, j), states_[j].balance * ReplicatedNorm(removable_, j)); }
 
   // What the rounding of this cycle's steps, or of x, leaves of the residual.
   PetscReal Target(const State &state) const
@@ -117,9 +94,9 @@ private:
     PetscCall(ColumnNorms(T_.comm(), progress_.x, norms));
     for (Index j = 0; j < k; ++j)
       for (Index i = 0; i < r_.rows; ++i) r_(i, j) = progress_.b(i, j) - image(i, j) - T_.damping() * slack_(i, j);
-    PetscCall(Precondition());
+    PetscCall(Restart());
     for (Index j = 0; j < k; ++j) {
-      states_[j].terms = Scaled(image, k + j) + Scaled(progress_.b, j);
+      states_[j].terms = factor_.ScaledNorm(image, k + j) + factor_.ScaledNorm(progress_.b, j);
       if (!progress_.Active(j)) continue;
       const PetscReal plain = ReplicatedNorm(image, k + j) + ReplicatedNorm(progress_.b, j);
       states_[j].balance = plain > 0 ? states_[j].terms / plain : 0;
@@ -134,77 +111,57 @@ private:
     State &state = states_[j];
     const PetscReal residual = Residual(j), rounding = eps * (8 + std::sqrt(PetscReal(T_.rows())));
     const bool stalled = residual > stall * state.before;
-    const bool stable = Scaled(removable_, j) <= rounding * solution * std::sqrt(PetscReal(T_.cols()));
+    const bool stable = factor_.ScaledNorm(removable_, j) <= rounding * solution * std::sqrt(PetscReal(T_.cols()));
     PetscCall(progress_.Report(j, ReplicatedNorm(removable_, j)));
     if (progress_.Active(j) && state.complete && (residual <= rounding * state.terms || (stalled && stable)))
       progress_.reason(j) = converged_to_rounding;
-    state.stuck = progress_.Active(j) && stalled;
+    stuck_ = stuck_ || (progress_.Active(j) && stalled);
     return PETSC_SUCCESS;
   }
 
+  // It takes a step even if no column runs, so that each cycle counts as an iteration.
   PetscErrorCode Cycle()
   {
-    Matrix direction, image, step;
-    Array<PetscReal> lengths;
-    PetscCall(p_.Assign(gradient_));
+    Matrix step; // -T N p
     PetscCall(step.Allocate(progress_.x.rows, count()));
     for (Index j = 0; j < count(); ++j) {
-      const PetscReal error = ReplicatedNorm(gradient_, j);
-      states_[j] = {progress_.Active(j) && error > 0, error == 0, false, Residual(j), error, 0, states_[j].terms, states_[j].balance};
-      Scale(p_.Columns(j, 1), states_[j].running ? 1 / error : 0);
+      states_[j] = {cg_.columns[j].error == 0, Residual(j), 0, states_[j].terms, states_[j].balance};
+      cg_.columns[j].running &= progress_.Active(j);
     }
     do {
-      // step = -T N p, and image = -(T^H T + damping^2) N p.
-      PetscCall(factor_.Apply(p_, direction));
-      PetscCall(T_.Normal({}, direction, image, lengths, step));
+      PetscCall(cg_.Step(step, r_));
+      PetscCall(FindRemovable());
       ++progress_.its;
       for (Index j = 0; j < count(); ++j) {
-        if (!states_[j].running) continue;
-        const PetscReal alpha = states_[j].error / PetscSqr(lengths[j]);
-        AddToColumn(j, -alpha, step, progress_.x);
-        for (Index i = 0; i < slack_.rows; ++i) slack_(i, j) += alpha * (T_.damping() * direction(i, j));
-        AddToColumn(j, alpha, image, r_);
-        states_[j].correction = std::hypot(states_[j].correction, alpha * lengths[j]);
+        State &state = states_[j];
+        NormalCg::Column &column = cg_.columns[j];
+        if (!column.running) continue;
+        AddToColumn(j, -column.alpha, step, progress_.x);
+        for (Index i = 0; i < slack_.rows; ++i) slack_(i, j) += column.alpha * (T_.damping() * cg_.direction(i, j));
+        state.correction = std::hypot(state.correction, column.alpha * column.length);
+        state.complete = column.error == 0 || Residual(j) <= Target(state);
+        PetscCall(progress_.Continue(j, state.complete, ReplicatedNorm(removable_, j), column.running));
       }
-      PetscCall(Precondition());
-      for (Index j = 0; j < count(); ++j)
-        if (states_[j].running) PetscCall(Turn(j));
-    } while (std::any_of(states_.begin(), states_.end(), [](const State &state) { return state.running; }));
-    return PETSC_SUCCESS;
-  }
-
-  // Stops column j, or gives it its next direction.
-  PetscErrorCode Turn(Index j)
-  {
-    State &state = states_[j];
-    const PetscReal previous = std::exchange(state.error, ReplicatedNorm(gradient_, j));
-    state.complete = state.error == 0 || Residual(j) <= Target(state);
-    PetscCall(progress_.Continue(j, state.complete, ReplicatedNorm(removable_, j), state.running));
-    NextDirection(j, gradient_, state.running ? state.error : 0, previous, p_);
+    } while (cg_.Running());
     return PETSC_SUCCESS;
   }
 
   TallForm &T_;
   const RangeFactor &factor_;
   BlockProgress &progress_;
+  NormalCg cg_;
   Array<State> states_;
+  bool stuck_ = false; // a residual has stalled above the rounding errors
   Matrix slack_;
   Matrix r_;
   Matrix removable_;
-  Matrix gradient_;
-  Matrix p_;
 };
 
 } // namespace
 
-PetscErrorCode RefineLeastNorm(TallForm &T, const RangeFactor &factor, BlockProgress &progress)
+PetscErrorCode RefineLeastNorm(TallForm &T, const RangeFactor &factor, BlockProgress &progress, ConstView x, ConstView slack)
 {
-  return LeastNormSolver(T, factor, progress).FromZero();
-}
-
-PetscErrorCode PolishLeastNorm(TallForm &T, const RangeFactor &factor, ConstView x, ConstView slack, BlockProgress &progress)
-{
-  return LeastNormSolver(T, factor, progress).From(x, slack);
+  return LeastNormSolver(T, factor, progress).Refine(x, slack);
 }
 
 } // namespace petscsketch

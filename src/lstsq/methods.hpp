@@ -18,10 +18,9 @@ PetscErrorCode SharpenTall(TallForm &T, const RangeFactor &factor, BlockProgress
 // The same directly, however ill conditioned the rows' weights make T. The factor only gives the rank and the null space.
 PetscErrorCode SolveBySortedQR(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
 
-// The x of least norm with T^H x = b, by conjugate gradients. b has no part in the null space of T.
-PetscErrorCode RefineLeastNorm(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
-// The same from a solution of T^H x + damping slack = b, which is checked first.
-PetscErrorCode PolishLeastNorm(TallForm &T, const RangeFactor &factor, ConstView x, ConstView slack, BlockProgress &progress);
+// The x of least norm with T^H x = b, by conjugate gradients. b has no part in the null space of T. They start from zero, or from a
+// solution of T^H x + damping slack = b, which is checked first.
+PetscErrorCode RefineLeastNorm(TallForm &T, const RangeFactor &factor, BlockProgress &progress, ConstView x = {}, ConstView slack = {});
 
 // Either problem directly, by a QR factorization whose Q is never stored.
 PetscErrorCode SolveByQR(TallForm &T, const RangeFactor &factor, BlockProgress &progress);

@@ -23,12 +23,22 @@ constexpr double setup_passes = 4.5;
 // A sketch has between so many rows for each column, and at most this share of the matrix's entries.
 constexpr double least_oversampling = 4, most_oversampling = 128, sketch_share = 1.0 / 12;
 
+// The dense entries that take as long to read as T. Collective.
+double Entries(const TallForm &T)
+{
+  MatInfo info;
+  const bool sparse = IsStoredSparse(T.mat()) && MatGetInfo(T.mat(), MAT_GLOBAL_SUM, &info) == PETSC_SUCCESS;
+  return sparse ? nonzero_entries * (info.nz_used + double(T.rows())) : double(T.rows()) * double(T.cols());
+}
+
 struct Costs {
-  double m, n, entries, count, sketching;
-  bool transposed, least_norm;
+  const TallForm &T;
+  double count = 1;
+  bool least_norm = false;
+  double m = double(T.rows()), n = double(T.cols()), entries = Entries(T), sketching = T.tall().base().SketchCost(ReliableSize(T.cols()));
 
   double Pass() const { return entries * std::max(read_cost + column_cost * (count - 1), block_cost * count); }
-  double Rows() const { return entries * (read_cost / 2 + (transposed ? transpose_cost : 0)); }
+  double Rows() const { return entries * (read_cost / 2 + (T.adjoint() ? transpose_cost : 0)); }
   double GramFactor() const { return Rows() + m * n * n + n * n * n / 2; }
   double SketchFactor(double l) const
   {
@@ -53,16 +63,6 @@ struct Costs {
     return l + extra_rows;
   }
 };
-
-PetscErrorCode CountEntries(const TallForm &T, double &entries)
-{
-  entries = double(T.rows()) * double(T.cols());
-  if (!IsStoredSparse(T.mat())) return PETSC_SUCCESS;
-  MatInfo info;
-  PetscCall(MatGetInfo(T.mat(), MAT_GLOBAL_SUM, &info));
-  entries = nonzero_entries * (info.nz_used + double(T.rows()));
-  return PETSC_SUCCESS;
-}
 
 bool IsDirect(KSPSketchLSPlan plan)
 {
@@ -98,8 +98,7 @@ PetscErrorCode BudgetIterations(const TallForm &T, const LeastSquaresSettings &s
   budget = {forced, !forced};
   PetscCall(CheckSettings(T, settings));
   if (settings.plan != KSP_SKETCHLS_PLAN_AUTO || settings.WantsSketch() || A.IsStoredDense() || T.cols() == 0) return PETSC_SUCCESS;
-  Costs costs{double(T.rows()), double(T.cols()), 0, 1, A.SketchCost(ReliableSize(T.cols())), T.adjoint(), false};
-  PetscCall(CountEntries(T, costs.entries));
+  const Costs costs{T};
   const double n = costs.n, l = std::min(costs.BestSize(), costs.m);
   // A step of cgls reads a sparse matrix once, and one with a factor reads it and the factor twice.
   const double step = IsStoredSparse(T.mat()) ? costs.Pass() / 2 : 2 * (A.ProductCost() + read_cost * costs.m);
@@ -112,35 +111,28 @@ PetscErrorCode BudgetIterations(const TallForm &T, const LeastSquaresSettings &s
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ChooseLeastSquaresPlan(const TallForm &T, const LeastSquaresSettings &settings, const RangeFactor &factor, Index count,
-                                      bool least_norm, LeastSquaresPlan &plan)
+FactorPlan ChooseFactor(const TallForm &T, const LeastSquaresSettings &settings, Index count, bool least_norm)
 {
-  Costs costs{double(T.rows()), double(T.cols()), 0, double(count), T.tall().base().SketchCost(ReliableSize(T.cols())),
-              T.adjoint(),      least_norm};
-  PetscCall(CountEntries(T, costs.entries));
-  const bool automatic = settings.plan == KSP_SKETCHLS_PLAN_AUTO, dense = IsDense(T.mat());
-  const bool rough = settings.use == RangeFactor::Use::SolveSketched;
+  const Costs costs{T, double(count), least_norm};
+  // The accuracy of the plan qr and of the method solve depends on the size of the sketch, so theirs is fixed and not chosen by cost.
+  const bool fixed = settings.use == RangeFactor::Use::SolveSketched || IsDirect(settings.plan);
+  const double usual = fixed ? double(ReliableSize(T.cols()) + 3 * extra_rows) : costs.BestSize();
+  const auto cheapest = [&](double l) { return std::min(costs.Refine(l), costs.StreamedQR()); };
+  const bool pays = usual >= costs.m || costs.GramFactor() + cheapest(costs.m) < costs.SketchFactor(usual) + cheapest(usual);
+  const bool gram = IsDirect(settings.plan) || (settings.plan == KSP_SKETCHLS_PLAN_AUTO && IsDense(T.mat()) && pays);
+  return {gram && !settings.WantsSketch(), settings.size == PETSC_DECIDE ? Index(usual) : settings.size};
+}
 
-  if (factor.ready()) {
-    plan.gram = !factor.sketched();
-    plan.size = factor.size();
-  } else {
-    // The accuracy of the plan qr and of the method solve depends on the size of the sketch, so theirs is fixed and not chosen by cost.
-    const double usual = rough || IsDirect(settings.plan) ? double(ReliableSize(T.cols()) + 3 * extra_rows) : costs.BestSize();
-    plan.size = settings.size == PETSC_DECIDE ? Index(usual) : settings.size;
-    const auto cheapest = [&](double l) { return std::min(costs.Refine(l), costs.StreamedQR()); };
-    const bool pays = usual >= costs.m || costs.GramFactor() + cheapest(costs.m) < costs.SketchFactor(usual) + cheapest(usual);
-    plan.gram = settings.plan == KSP_SKETCHLS_PLAN_CHOLESKY ||
-                (!settings.WantsSketch() && (settings.plan == KSP_SKETCHLS_PLAN_QR || (automatic && dense && pays)));
-  }
-
-  const bool qr_pays = dense && !settings.WantsSketch() && costs.StreamedQR() < costs.Refine(plan.gram ? costs.m : double(plan.size));
+KSPSketchLSPlan ChooseLeastSquaresPlan(const TallForm &T, const LeastSquaresSettings &settings, const RangeFactor &factor, Index count,
+                                       bool least_norm)
+{
+  const KSPSketchLSPlan iterative = factor.sketched() ? KSP_SKETCHLS_PLAN_SKETCH : KSP_SKETCHLS_PLAN_CHOLESKY;
   // Where cholesky is forced on a matrix that it cannot factor, the other direct plan takes over.
-  const bool handed_over = settings.plan == KSP_SKETCHLS_PLAN_CHOLESKY && !plan.gram;
+  if (IsDirect(settings.plan) && settings.plan != iterative) return KSP_SKETCHLS_PLAN_QR;
   // For a single right-hand side auto never takes qr, which does not iterate: tolerances, guesses and monitors would have no effect.
-  if (settings.plan == KSP_SKETCHLS_PLAN_QR || handed_over || (automatic && count > 1 && qr_pays)) plan.name = KSP_SKETCHLS_PLAN_QR;
-  else plan.name = plan.gram ? KSP_SKETCHLS_PLAN_CHOLESKY : KSP_SKETCHLS_PLAN_SKETCH;
-  return PETSC_SUCCESS;
+  if (settings.plan != KSP_SKETCHLS_PLAN_AUTO || count <= 1 || !IsDense(T.mat()) || settings.WantsSketch()) return iterative;
+  const Costs costs{T, double(count), least_norm};
+  return costs.StreamedQR() < costs.Refine(double(factor.size())) ? KSP_SKETCHLS_PLAN_QR : iterative;
 }
 
 } // namespace petscsketch

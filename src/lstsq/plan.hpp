@@ -22,13 +22,6 @@ struct LeastSquaresSettings {
   }
 };
 
-struct LeastSquaresPlan {
-  KSPSketchLSPlan name = KSP_SKETCHLS_PLAN_SKETCH;
-  // Whether to try the Gram matrix for the factor, and the size of the sketch that serves otherwise.
-  bool gram = false;
-  Index size = 0;
-};
-
 // Whether to start with the plan cgls, and what a factor would cost in steps of that.
 struct IterationBudget {
   bool iterate = false;
@@ -42,9 +35,15 @@ struct IterationBudget {
 // It also checks the settings. Collective.
 PetscErrorCode BudgetIterations(const TallForm &T, const LeastSquaresSettings &settings, Index count, IterationBudget &budget);
 
-// Chooses among the plans with a factor, for count right-hand sides. A factor that is ready is kept, since it costs nothing more.
-// Collective.
-PetscErrorCode ChooseLeastSquaresPlan(const TallForm &T, const LeastSquaresSettings &settings, const RangeFactor &factor, Index count,
-                                      bool least_norm, LeastSquaresPlan &plan);
+// Whether to try the Gram matrix for the factor, and the size of the sketch that serves otherwise, for count right-hand sides. Collective.
+struct FactorPlan {
+  bool gram;
+  Index size;
+};
+FactorPlan ChooseFactor(const TallForm &T, const LeastSquaresSettings &settings, Index count, bool least_norm);
+
+// How to go on with a factor that is ready.
+KSPSketchLSPlan ChooseLeastSquaresPlan(const TallForm &T, const LeastSquaresSettings &settings, const RangeFactor &factor, Index count,
+                                       bool least_norm);
 
 } // namespace petscsketch

@@ -19,7 +19,7 @@ PetscErrorCode Preconditioner::Share(MPI_Comm comm, Matrix r, const std::functio
   return Broadcast(comm_, weights_);
 }
 
-PetscErrorCode Preconditioner::FactorGram(MPI_Comm comm, Matrix gram, PetscReal rounding, ConstView probes, bool &usable)
+PetscErrorCode Preconditioner::FactorGram(MPI_Comm comm, Matrix gram, PetscReal rounding, bool &usable)
 {
   // Below this, terms that matter to the factor have underflowed.
   constexpr PetscReal smallest = std::numeric_limits<PetscReal>::min() / (eps * eps);
@@ -27,7 +27,7 @@ PetscErrorCode Preconditioner::FactorGram(MPI_Comm comm, Matrix gram, PetscReal 
     bool &ok = summary_.usable = AllFinite(r_);
     for (Index j = 0; j < r_.cols; ++j) ok = ok && PetscRealPart(r_(j, j)) > smallest;
     if (ok && r_.cols > 0) PetscCall(Cholesky(r_, ok));
-    if (ok) PetscCall(EstimateCondition(probes));
+    if (ok) PetscCall(EstimateCondition());
     ok = ok && rounding * PetscSqr(summary_.condition) <= 1;
     return PETSC_SUCCESS;
   }));
@@ -35,11 +35,11 @@ PetscErrorCode Preconditioner::FactorGram(MPI_Comm comm, Matrix gram, PetscReal 
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode Preconditioner::TakeTriangle(MPI_Comm comm, Matrix r, PetscReal tolerance, ConstView probes)
+PetscErrorCode Preconditioner::TakeTriangle(MPI_Comm comm, Matrix r, PetscReal tolerance)
 {
   return Share(comm, std::move(r), [&]() -> PetscErrorCode {
     PetscCheck(AllFinite(r_), PETSC_COMM_SELF, PETSC_ERR_FP, "The norms of the columns of the matrix overflow");
-    PetscCall(EstimateCondition(probes));
+    PetscCall(EstimateCondition());
     // sqrt(n) |D R^-1| bounds the condition of T with unit columns.
     if (std::sqrt(PetscReal(r_.cols)) * summary_.condition * tolerance < 1) return PETSC_SUCCESS;
     PetscCall(truncation_.Compute(r_, weights_, tolerance));
@@ -48,8 +48,9 @@ PetscErrorCode Preconditioner::TakeTriangle(MPI_Comm comm, Matrix r, PetscReal t
   });
 }
 
-PetscErrorCode Preconditioner::EstimateCondition(ConstView probes)
+PetscErrorCode Preconditioner::EstimateCondition()
 {
+  constexpr Index probes = 32; // enough to have it within a quarter
   bool regular = true;
   PetscCall(weights_.Allocate(r_.cols));
   for (Index j = 0; j < r_.cols; ++j) {
@@ -59,10 +60,18 @@ PetscErrorCode Preconditioner::EstimateCondition(ConstView probes)
   summary_.condition = regular ? 0 : std::numeric_limits<PetscReal>::infinity();
   if (!regular || r_.cols == 0) return PETSC_SUCCESS;
   Matrix x;
-  PetscCall(x.Assign(probes));
+  PetscCall(DrawProbes(r_.cols, probes, x));
   PetscCall(SolveUpperLeft(Op::None, r_, x));
   summary_.condition = WeightedNorm(weights_, x);
   return PETSC_SUCCESS;
+}
+
+PetscReal Preconditioner::ScaledNorm(ConstView r, Index j) const
+{
+  PetscReal norm = 0;
+  for (Index i = 0; i < cols(); ++i)
+    if (weights_[i] > 0) norm = std::hypot(norm, PetscAbsScalar(r(i, j)) / weights_[i]);
+  return norm;
 }
 
 // Gives all ranks the block that compute() leaves in result on rank 0. Should that fail, they all get NaN.
@@ -120,9 +129,18 @@ PetscErrorCode Preconditioner::ApplyInverseAdjoint(ConstView y, Matrix &x) const
   return MultiplyByR(Op::Adjoint, image, x);
 }
 
-PetscErrorCode Preconditioner::ApplyNullBasis(ConstView y, Matrix &x) const
+PetscErrorCode Preconditioner::ApplySquare(Matrix &x) const
 {
-  return Product(Op::None, truncation_.null_scaled, cols(), y, x);
+  Matrix y;
+  PetscCall(ApplyAdjoint(x, y));
+  return Apply(y, x);
+}
+
+PetscErrorCode Preconditioner::DrawWeakDirections(Index count, Matrix &x) const
+{
+  Matrix y;
+  PetscCall(DrawProbes(Deficient() ? cols() - rank() : cols(), count, y));
+  return Deficient() ? Product(Op::None, truncation_.null_scaled, cols(), y, x) : Apply(y, x);
 }
 
 PetscErrorCode Preconditioner::RemoveNullSpace(Matrix &x) const

@@ -12,6 +12,12 @@ namespace petscsketch {
 // collective.
 class Preconditioner {
 public:
+  // Takes R from a Gram matrix with this relative rounding error, unless its least eigenvalue, with unit columns, is lost in that error or
+  // its entries are out of range.
+  PetscErrorCode FactorGram(MPI_Comm comm, Matrix gram, PetscReal rounding, bool &usable);
+  // Takes R as it is, and decides its rank with this tolerance.
+  PetscErrorCode TakeTriangle(MPI_Comm comm, Matrix r, PetscReal tolerance);
+
   Index rank() const { return summary_.rank; }
   Index cols() const { return weights_.size(); }
   bool Deficient() const { return rank() < cols(); }
@@ -23,25 +29,24 @@ public:
   PetscReal condition() const { return summary_.condition; }
   // The singular values of R D^-1 up to this one were taken for zero.
   PetscReal cutoff() const { return summary_.cutoff; }
+  // |D^-1 r| for column j of r, without the entries that belong to zero columns of T.
+  PetscReal ScaledNorm(ConstView r, Index j = 0) const;
 
   // x = N y, y = N^H x, y = N^+ x and x = (N^H)^+ y
   PetscErrorCode Apply(ConstView y, Matrix &x) const;
   PetscErrorCode ApplyAdjoint(ConstView x, Matrix &y) const;
   PetscErrorCode ApplyInverse(ConstView x, Matrix &y) const;
   PetscErrorCode ApplyInverseAdjoint(ConstView y, Matrix &x) const;
-  // x = Z y for a basis Z of the null space, whose columns have |D z| = 1.
-  PetscErrorCode ApplyNullBasis(ConstView y, Matrix &x) const;
+  // x = N N^H x
+  PetscErrorCode ApplySquare(Matrix &x) const;
+  // Random vectors that T shrinks most: N times probes or, if T lacks rank, Z times them, for a null basis whose columns have |D z| = 1.
+  PetscErrorCode DrawWeakDirections(Index count, Matrix &x) const;
   // Takes the null space of T out of x.
   PetscErrorCode RemoveNullSpace(Matrix &x) const;
   // R or, if T lacks rank, N, on every rank.
   PetscErrorCode Replicate(Matrix &factor) const;
 
 protected:
-  // Takes R from a Gram matrix with this relative rounding error, unless its least eigenvalue, with unit columns, is lost in that error or
-  // its entries are out of range. The condition is estimated from the probes, n x k with variance 1 / k.
-  PetscErrorCode FactorGram(MPI_Comm comm, Matrix gram, PetscReal rounding, ConstView probes, bool &usable);
-  // Takes R as it is, and decides its rank with this tolerance.
-  PetscErrorCode TakeTriangle(MPI_Comm comm, Matrix r, PetscReal tolerance, ConstView probes);
   PetscErrorCode MultiplyByR(Op op, ConstView x, Matrix &y) const;
   // y = op(U) x, where R N = U.
   PetscErrorCode MultiplyByU(Op op, ConstView x, Matrix &y) const;
@@ -57,7 +62,7 @@ private:
   };
 
   PetscErrorCode Share(MPI_Comm comm, Matrix r, const std::function<PetscErrorCode()> &compute);
-  PetscErrorCode EstimateCondition(ConstView probes);
+  PetscErrorCode EstimateCondition();
   PetscErrorCode FromRoot(Index rows, Index count, Matrix &result, const std::function<PetscErrorCode()> &compute) const;
   PetscErrorCode Product(Op op, ConstView a, Index rows, ConstView x, Matrix &y) const;
   PetscErrorCode Divide(Op op, ConstView x, Matrix &y) const;

@@ -51,15 +51,14 @@ PetscErrorCode BlockProgress::Finish(View solution, SolveOutcome &outcome)
   Array<PetscReal> norms;
   for (Index j = 0; j < count(); ++j) Export(j, solution.Columns(j, 1));
   PetscCall(ColumnNorms(solution_layout_->comm, solution, norms));
-  outcome = {KSP_CONVERGED_ATOL, its, 0};
+  outcome = {};
   for (Index j = 0; j < count(); ++j) {
     if (!std::isfinite(norms[j])) {
       reason(j) = KSP_DIVERGED_NANORINF;
       Fill(solution.Columns(j, 1), 0);
     }
-    if (outcome.reason > 0) outcome.reason = reason(j);
     const bool finite = reason(j) != KSP_DIVERGED_NANORINF;
-    outcome.norm = std::max(outcome.norm, finite ? columns_[j].error * columns_[j].scale : std::numeric_limits<PetscReal>::infinity());
+    outcome.Merge({reason(j), its, finite ? columns_[j].error * columns_[j].scale : std::numeric_limits<PetscReal>::infinity()});
   }
   return PETSC_SUCCESS;
 }

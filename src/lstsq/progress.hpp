@@ -37,9 +37,12 @@ public:
 
 // How a solve ended. The reason is that of the first column that failed, if any did, and the norm is the largest.
 struct SolveOutcome {
-  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  KSPConvergedReason reason = KSP_CONVERGED_ATOL; // as no columns need no work
   PetscInt its = 0;
   PetscReal norm = 0;
+
+  // Adds the outcome of further columns.
+  void Merge(const SolveOutcome &part) { *this = {reason < 0 ? reason : part.reason, std::max(its, part.its), std::max(norm, part.norm)}; }
 };
 
 // Each column of b is divided by a power of two near its norm, so that products with residuals neither overflow nor underflow. The members

@@ -4,7 +4,7 @@
 // (T N)^H (T N) y = (T N)^H r by conjugate gradients, for the correction N y. As T N is nearly orthonormal, |(T N)^H r| is close
 // to |T (x - solution)|. That is the error that monitors and convergence tests see.
 #include "lstsq/methods.hpp"
-#include "lstsq/vectors.hpp"
+#include "lstsq/normal_cg.hpp"
 #include "sys/citations.hpp"
 
 #include <algorithm>
@@ -69,15 +69,15 @@ public:
     return PETSC_SUCCESS;
   }
 
-  // Each b - T x has new rounding errors, and those of a heavy row are larger than all of a light one. So from here on the residual is only
-  // updated by the corrections, and its new errors shrink with them. Its first ones amount to a change of each row of b in its last digit.
+  // Each b - T x has new rounding errors, and those of a heavy row are larger than all of a light one. So from here on the residual takes
+  // the place of b and is only updated by the corrections, and its new errors shrink with them. Its first ones amount to a change of each
+  // row of b in its last digit.
   PetscErrorCode Sharpen()
   {
     Matrix probes, images;
-    PetscCall(factor_.DrawProbes(factor_.rank(), 4, probes));
+    PetscCall(DrawProbes(factor_.rank(), 4, probes));
     PetscCall(factor_.Apply(probes, images));
-    for (Index j = 0; j < images.cols; ++j) inverse_norm_ = std::hypot(inverse_norm_, ReplicatedNorm(images, j));
-    PetscCall(residual_.Assign(progress_.b));
+    inverse_norm_ = FrobeniusNorm(images);
     PetscCall(correction_.Assign(x_));
     PetscCall(Measure(x_, current_));
     return Refine();
@@ -86,45 +86,35 @@ public:
   // It returns early if an error stalls above the rounding errors.
   PetscErrorCode Refine()
   {
-    PetscCall(states_.Allocate(count()));
-    std::fill(states_.begin(), states_.end(), State());
     if (!Sharpening()) PetscCall(Start());
     const PetscReal gain = NearlyExact() ? GramError() : CycleLimit();
     for (bool stuck = false;;) {
-      for (Index j = 0; j < count(); ++j)
-        if (progress_.Active(j) && states_[j].finished && current_.error[j] <= Noise(x_, current_, j))
-          progress_.reason(j) = converged_to_rounding;
       progress_.StopIfOutOfIterations();
       if (stuck || progress_.Done()) return PETSC_SUCCESS;
+      PetscCall(complete_.AllocateFilled(count(), NearlyExact()));
       PetscCall(NearlyExact() ? Correct() : Cycle());
+      if (progress_.Done()) return PETSC_SUCCESS;
+      // Only a true residual may end the solve.
+      const Array<PetscReal> before = std::move(current_.error);
+      PetscCall(Measure(x_, current_));
       for (Index j = 0; j < count(); ++j) {
         if (!progress_.Active(j)) continue;
-        State &state = states_[j];
-        const bool stalled = current_.error[j] > stall * state.before;
-        state.finished = current_.error[j] <= Target(j) || (state.complete && (stalled || state.before * gain <= Target(j)));
-        stuck = stuck || (stalled && current_.error[j] > Noise(x_, current_, j));
+        const bool stalled = current_.error[j] > stall * before[j];
+        PetscCall(Report(j, complete_[j] && (stalled || before[j] * gain <= Target(j))));
+        stuck = stuck || (progress_.Active(j) && stalled && current_.error[j] > Noise(x_, current_, j));
       }
     }
   }
 
 private:
-  // Of one column.
-  struct State {
-    bool finished = false; // no further cycle would gain anything
-    bool running = false;  // within this cycle
-    bool complete = false; // the cycle reduced the error as far as rounding allows
-    PetscReal before = 0;  // the error at the start of the cycle
-    PetscReal error = 0;   // the error according to the recurrence of CG
-  };
-
   Index count() const { return progress_.count(); }
-  bool Sharpening() const { return residual_.cols > 0; }
+  bool Sharpening() const { return inverse_norm_ > 0; }
 
   PetscErrorCode Measure(ConstView x, Measurement &at)
   {
     Matrix gradient;
-    PetscCall(
-        T_.Normal(Sharpening() ? residual_ : progress_.b, Sharpening() ? correction_ : x, gradient, at.residual, residual_, careful_));
+    const View b = progress_.b;
+    PetscCall(T_.Normal(b, Sharpening() ? correction_ : x, gradient, at.residual, Sharpening() ? b : View(), careful_));
     for (Index j = 0; j < count() && Sharpening(); ++j)
       for (Index i = 0; i < x.rows; ++i) gradient(i, j) -= T_.damping() * (T_.damping() * (x(i, j) - correction_(i, j)));
     PetscCall(factor_.ApplyAdjoint(gradient, at.gradient));
@@ -156,9 +146,18 @@ private:
       } else {
         Copy(x.Columns(j, 1), x_.Columns(j, 1));
       }
-      states_[j].finished = current_.error[j] <= Target(j);
-      PetscCall(progress_.Report(j, current_.error[j]));
+      PetscCall(Report(j, false));
     }
+    return PETSC_SUCCESS;
+  }
+
+  // Shows the current error of column j. It has converged if that is rounding alone, and at the target or as low as cycles can bring it.
+  PetscErrorCode Report(Index j, bool exhausted)
+  {
+    const PetscReal error = current_.error[j];
+    PetscCall(progress_.Report(j, error));
+    if (progress_.Active(j) && (exhausted || error <= Target(j)) && error <= Noise(x_, current_, j))
+      progress_.reason(j) = converged_to_rounding;
     return PETSC_SUCCESS;
   }
 
@@ -193,59 +192,34 @@ private:
   PetscErrorCode Correct()
   {
     PetscCall(factor_.Apply(current_.gradient, correction_));
-    for (Index j = 0; j < count(); ++j) {
-      states_[j] = {false, false, true, current_.error[j], 0};
-      if (progress_.Active(j)) AddToColumn(j, 1, correction_, x_);
-    }
-    ++progress_.its;
-    return MeasureAndReport();
-  }
-
-  PetscErrorCode MeasureAndReport()
-  {
-    PetscCall(Measure(x_, current_));
     for (Index j = 0; j < count(); ++j)
-      if (progress_.Active(j)) PetscCall(progress_.Report(j, current_.error[j]));
+      if (progress_.Active(j)) AddToColumn(j, 1, correction_, x_);
+    ++progress_.its;
     return PETSC_SUCCESS;
   }
 
-  // Conjugate gradients from the current iterates, which are measured again at the end: only a true residual may end the solve.
+  // Conjugate gradients from the current iterates. The steps are summed apart from x, which would round each of them.
   PetscErrorCode Cycle()
   {
-    Matrix direction, image, change;
-    Array<PetscReal> lengths;
-    PetscCall(start_.Assign(x_));
+    NormalCg cg(T_, factor_);
+    Matrix start;
+    PetscCall(start.Assign(x_));
     PetscCall(correction_.AllocateZero(x_.rows, count()));
-    PetscCall(p_.Assign(current_.gradient));
-    for (Index j = 0; j < count(); ++j) {
-      states_[j] = {false, progress_.Active(j), false, current_.error[j], current_.error[j]};
-      Scale(p_.Columns(j, 1), progress_.Active(j) ? 1 / current_.error[j] : 0);
-    }
-    while (std::any_of(states_.begin(), states_.end(), [](const State &state) { return state.running; })) {
-      PetscCall(factor_.Apply(p_, direction));
-      PetscCall(T_.Normal({}, direction, image, lengths));
-      PetscCall(factor_.ApplyAdjoint(image, change));
+    PetscCall(cg.Begin(current_.gradient));
+    for (Index j = 0; j < count(); ++j) cg.columns[j].running &= progress_.Active(j);
+    while (cg.Running()) {
+      PetscCall(cg.Step());
       ++progress_.its;
-      for (Index j = 0; j < count(); ++j)
-        if (states_[j].running) PetscCall(Step(j, direction, change, lengths[j]));
+      for (Index j = 0; j < count(); ++j) {
+        NormalCg::Column &column = cg.columns[j];
+        if (!column.running) continue;
+        AddToColumn(j, column.alpha, cg.direction, correction_);
+        Copy(start.Columns(j, 1), x_.Columns(j, 1));
+        AddToColumn(j, 1, correction_, x_);
+        complete_[j] = column.error <= std::max(current_.error[j] * CycleLimit(), Target(j));
+        PetscCall(progress_.Continue(j, complete_[j], column.error, column.running));
+      }
     }
-    return progress_.Done() ? PetscErrorCode(PETSC_SUCCESS) : MeasureAndReport();
-  }
-
-  // One step of CG for column j.
-  PetscErrorCode Step(Index j, ConstView direction, ConstView change, PetscReal length)
-  {
-    State &state = states_[j];
-    const PetscReal previous = state.error, alpha = previous / (length * length);
-    AddToColumn(j, alpha, direction, correction_);
-    AddToColumn(j, alpha, change, current_.gradient);
-    Copy(start_.Columns(j, 1), x_.Columns(j, 1));
-    AddToColumn(j, 1, correction_, x_);
-    state.error = ReplicatedNorm(current_.gradient, j);
-    state.complete = state.error <= std::max(state.before * CycleLimit(), Target(j));
-
-    PetscCall(progress_.Continue(j, state.complete, state.error, state.running));
-    NextDirection(j, current_.gradient, state.running ? state.error : 0, previous, p_);
     return PETSC_SUCCESS;
   }
 
@@ -254,15 +228,11 @@ private:
   BlockProgress &progress_;
   Matrix &x_;
   Measurement current_;
-  Array<State> states_;
   bool careful_ = false;
-  // While sharpening: b - T x, and about the Frobenius norm of N.
-  Matrix residual_;
-  PetscReal inverse_norm_ = 0;
-  // Within a cycle: x = start + correction, and the search directions.
-  Matrix start_;
+  PetscReal inverse_norm_ = 0; // about the Frobenius norm of N, while sharpening
+  // What the last cycle added to x, and whether it reduced each error as far as rounding allows.
   Matrix correction_;
-  Matrix p_;
+  Array<bool> complete_;
 };
 
 } // namespace

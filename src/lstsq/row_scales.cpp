@@ -14,7 +14,7 @@ namespace {
 PetscErrorCode WeakDirections(const RangeFactor &factor, Matrix &x, PetscReal (&lengths)[2])
 {
   Matrix y, first, back;
-  PetscCall(factor.DrawProbes(factor.rank(), 2, y));
+  PetscCall(DrawProbes(factor.rank(), 2, y));
   PetscCall(factor.Apply(y.Columns(1, 1), first));
   Scale(first, 1 / ReplicatedNorm(first));
   PetscCall(factor.ApplyAdjoint(first, back));
@@ -56,8 +56,7 @@ PetscErrorCode RowScales::Find(const TallOperator &T, const PetscReal *weights, 
   Matrix probes, images;
   PetscCall(probes.Allocate(T.Short()->n, width));
   PetscCall(images.Allocate(T.Long()->n, width));
-  PetscCall(factors_.Allocate(images.rows));
-  std::fill(factors_.begin(), factors_.end(), 0);
+  PetscCall(factors_.AllocateFilled(images.rows));
   for (Index done = 0; done < count; done += width) {
     FillUniform(0, done, first, probes);
     for (Index i = 0; weights && i < probes.rows; ++i) Scale(probes.Rows(i, 1), weights[first + i] > 0 ? 1 / weights[first + i] : 0);
@@ -73,11 +72,10 @@ PetscErrorCode RowScales::Find(const TallOperator &T, const PetscReal *weights, 
     largest[1] = std::max(largest[1], factor);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 2, MPIU_REAL, MPI_MAX, T.comm()));
-  largest_ = largest[0];
   spread_ = largest[0] * largest[1];
   PetscInt rows[2] = {0, 0}; // light and heavy
   for (const PetscReal factor : factors_)
-    if (factor > 0) ++rows[factor * largest_ < 1 / PETSC_SQRT_MACHINE_EPSILON];
+    if (factor > 0) ++rows[factor * largest[0] < 1 / PETSC_SQRT_MACHINE_EPSILON];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rows, 2, MPIU_INT, MPI_SUM, T.comm()));
   outnumbered_ = rows[0] > 0 && rows[0] < rows[1] / few && rows[1] / 2 > T.Short()->N;
   return PETSC_SUCCESS;

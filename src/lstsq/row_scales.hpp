@@ -36,7 +36,6 @@ public:
 
 private:
   Array<PetscReal> factors_;
-  PetscReal largest_ = 0;
   PetscReal spread_ = 0;
   bool outnumbered_ = false;
   Witness witness_;

@@ -15,7 +15,7 @@ void LeastSquaresSolver::Reset()
   adjoint_survey_.reset();
   spent_ = 0;
   factor_.Reset();
-  approved_ = {};
+  approved_ = 0;
   balanced_.Reset();
   row_scales_ = {};
   balanced_for_.reset();
@@ -57,7 +57,7 @@ PetscErrorCode LeastSquaresSolver::Update(Mat A, Index count, const StoppingTest
   least_norm_ = T.adjoint();
   cols_ = T.cols();
   passes_ = 0;
-  plan_.name = KSP_SKETCHLS_PLAN_CGLS;
+  plan_ = KSP_SKETCHLS_PLAN_CGLS;
   PetscCall(BudgetIterations(T, settings, count, budget_));
   if (budget_.iterate) PetscCall(TakeSurvey(T.tall(), true, limits, survey_));
   const bool unfit = !survey_ || (budget_.can_factor && (survey_->exhausted || !survey_->finite || !(survey_->regular || survey_->even)));
@@ -93,13 +93,13 @@ PetscErrorCode LeastSquaresSolver::Factor(TallForm &T, Index count)
 {
   if (survey_) PetscCall(PetscInfo(owner_, "After %td passes without a factor, one is made\n", survey_->steps));
   Reset();
-  PetscCall(ChooseLeastSquaresPlan(T, settings, factor_, count, least_norm_, plan_));
-  if (plan_.gram) PetscCall(factor_.FromGram(T, settings.plan == KSP_SKETCHLS_PLAN_AUTO));
+  const FactorPlan how = ChooseFactor(T, settings, count, least_norm_);
+  if (how.gram) PetscCall(factor_.FromGram(T, settings.plan == KSP_SKETCHLS_PLAN_AUTO));
   if (!factor_.ready()) {
-    if (plan_.gram) PetscCall(PetscInfo(owner_, "The Gram matrix is singular to rounding or out of range, so a sketch is factored\n"));
-    PetscCall(factor_.FromSketch(T, plan_.size, settings.use, !plan_.gram));
-    PetscCall(ChooseLeastSquaresPlan(T, settings, factor_, count, least_norm_, plan_));
+    if (how.gram) PetscCall(PetscInfo(owner_, "The Gram matrix is singular to rounding or out of range, so a sketch is factored\n"));
+    PetscCall(factor_.FromSketch(T, how.size, settings.use, !how.gram));
   }
+  plan_ = ChooseLeastSquaresPlan(T, settings, factor_, count, least_norm_);
   return Balance(T);
 }
 
@@ -156,7 +156,7 @@ PetscErrorCode LeastSquaresSolver::Solve(const LeastSquaresTask &task, StoppingT
   passes_ += T.passes();
   if (!factor.ready()) return PETSC_SUCCESS;
   return PetscInfo(owner_, "Plan %s for %td right-hand sides: %td of %td rows factored, rank %td of %td, %td passes over the matrix\n",
-                   KSPSketchLSPlans[plan_.name], progress.count(), factor.size(), T.rows(), Fullest().rank(), T.cols(), passes_);
+                   KSPSketchLSPlans[plan_], progress.count(), factor.size(), T.rows(), Fullest().rank(), T.cols(), passes_);
 }
 
 // If it fails where a factor would do better, it makes that instead, and leaves the solution alone.
@@ -209,12 +209,13 @@ PetscErrorCode LeastSquaresSolver::Run(TallForm &T, RangeFactor &factor, BlockPr
   PetscCall(progress.guessed() ? StartFromGuess(T, factor, progress) : progress.ReportStart());
   if (factor.rank() == 0) progress.Stop(converged_to_rounding);
   if (least_norm_) PetscCall(factor.RemoveNullSpace(progress.b));
-  const auto refine = least_norm_ ? RefineLeastNorm : settings.use == RangeFactor::Use::SolveSketched ? SketchAndSolve : RefineTall;
+  const auto refine = settings.use == RangeFactor::Use::SolveSketched ? SketchAndSolve : RefineTall;
   for (bool enlarged = true; enlarged && factor.ready() && !progress.Done();) {
-    PetscCall(ChooseLeastSquaresPlan(T, settings, factor, progress.count(), least_norm_, plan_));
-    PetscCall((plan_.name == KSP_SKETCHLS_PLAN_QR ? SolveByQR : refine)(T, factor, progress));
+    plan_ = ChooseLeastSquaresPlan(T, settings, factor, progress.count(), least_norm_);
+    if (plan_ == KSP_SKETCHLS_PLAN_QR) PetscCall(SolveByQR(T, factor, progress));
+    else PetscCall(least_norm_ ? RefineLeastNorm(T, factor, progress) : refine(T, factor, progress));
     if (progress.Done()) break;
-    approved_ = {};
+    approved_ = 0;
     PetscCall(factor.Enlarge(T, enlarged));
   }
   progress.Stop(KSP_DIVERGED_BREAKDOWN);

@@ -39,7 +39,7 @@ public:
   // For the setters, getters and viewers of the solver classes.
   PetscErrorCode SetSize(MPI_Comm comm, PetscInt size);
   PetscInt CurrentSize() const { return !Current() ? settings.size : survey_ ? 0 : PetscInt(factor().size()); }
-  KSPSketchLSPlan CurrentPlan() const { return Current() ? plan_.name : settings.plan; }
+  KSPSketchLSPlan CurrentPlan() const { return Current() ? plan_ : settings.plan; }
   Index passes() const { return passes_; }
   PetscErrorCode GetRank(MPI_Comm comm, PetscInt &rank) const;
   PetscErrorCode Describe(PetscViewer ascii);
@@ -69,7 +69,7 @@ private:
   LeastSquaresSettings used_;
   Stamp matrix_stamp_;
   Stamp source_stamp_;
-  LeastSquaresPlan plan_;
+  KSPSketchLSPlan plan_ = KSP_SKETCHLS_PLAN_AUTO;
   // The passes over A since the factor or the survey was last made or verified.
   Index passes_ = 0;
   bool least_norm_ = false;
@@ -82,7 +82,7 @@ private:
   double spent_ = 0; // the steps that a factor would have saved
 
   RangeFactor factor_;
-  Matrix approved_; // for CheckCondition()
+  PetscReal approved_ = 0; // for CheckCondition()
   // Heavy rows of T can make it look rank deficient. In a least-norm problem they are unknowns in small units. This is the factor of T with
   // its rows scaled to similar norms by row_scales_, for the kind of problem that balanced_for_ gives as least_norm_ does.
   RangeFactor balanced_;

@@ -1,6 +1,5 @@
-// Householder QR with sorted rows and pivoted columns, whose error in each row is small relative to that row.
-// Blocks of rows of [T b] are merged one by one into the
-// factor, and then the factors of the ranks. Each merge is such a QR, so the rows may come in any order.
+// Householder QR with sorted rows and pivoted columns, whose error in each row is small relative to that row. Blocks of rows of [T b] are
+// merged one by one into the factor, and then the factors of the ranks. Each merge is such a QR, so the rows may come in any order.
 #include "dense/fortran.hpp"
 #include "dense/lapack.hpp"
 #include "dense/tall.hpp"
@@ -92,10 +91,9 @@ private:
   {
     Array<Index> order;
     PetscCall(order.Allocate(rows.rows));
-    PetscCall(sizes.Allocate(rows.rows));
+    PetscCall(sizes.AllocateFilled(rows.rows));
     PetscCall(sorted.Allocate(rows.rows, rows.cols));
     std::iota(order.begin(), order.end(), 0);
-    std::fill(sizes.begin(), sizes.end(), 0);
     for (Index j = 0; j < n(); ++j)
       for (Index i = 0; i < rows.rows; ++i) sizes[i] = std::max(sizes[i], PetscAbsScalar(rows(i, j)));
     std::sort(order.begin(), order.end(), [&](Index a, Index b) { return std::pair(sizes[b], a) < std::pair(sizes[a], b); });

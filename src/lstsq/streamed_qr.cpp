@@ -3,7 +3,6 @@
 // W = T N is well conditioned, so the normal equations with G = W^H W are as accurate as Householder QR: x = N G^-1 W^H b for a tall
 // problem, and x = W G^-1 N^H b for one of least norm. Each block of rows of W is formed when it is needed, and then dropped.
 #include "dense/blas.hpp"
-#include "dense/lapack.hpp"
 #include "dense/tall.hpp"
 #include "lstsq/methods.hpp"
 #include "lstsq/vectors.hpp"
@@ -28,16 +27,17 @@ public:
   {
     const Index rank = factor_.rank(), k = progress_.count();
     Matrix sums, y, z, x;
-    bool well_conditioned = false;
+    bool usable = false;
     PetscCall(factor_.Replicate(divisor_));
     PetscCall(FormNormalEquations(sums));
     PetscCall(progress_.least_norm() ? factor_.ApplyAdjoint(progress_.b, y) : y.Assign(sums.Columns(rank, k)));
-    PetscCall(OnRoot(T_.comm(), [&] { return SolveWithGram(sums.Columns(0, rank), y, well_conditioned); }));
-    PetscCall(BroadcastBytes(T_.comm(), &well_conditioned, sizeof(well_conditioned)));
-    if (!well_conditioned) return PETSC_SUCCESS;
-    PetscCall(Broadcast(T_.comm(), y));
+    sums.KeepColumns(rank);
+    PetscCall(cholesky_.FactorGram(T_.comm(), std::move(sums), eps, usable));
+    if (usable) PetscCall(CheckCondition(usable));
+    if (!usable) return PETSC_SUCCESS;
+    PetscCall(cholesky_.ApplySquare(y));
     PetscCall(factor_.Apply(y, z));
-    if (!progress_.least_norm() && factor_.sketched()) PetscCall(Correct(sums.Columns(0, rank), z));
+    if (!progress_.least_norm() && factor_.sketched()) PetscCall(Correct(z));
     if (!progress_.least_norm())
       return progress_.Conclude(z, [&](Index j) { return eps * WeightedNorm(factor_.weights(), z.Columns(j, 1)); });
     PetscCall(x.Allocate(progress_.x.rows, k));
@@ -48,7 +48,7 @@ public:
     if (factor_.condition() * spread <= worth_refining * std::sqrt(PetscReal(rank)))
       return progress_.Conclude(x, [&](Index j) { return eps * progress_.RhsNorm(j); });
     Scale(z, T_.damping());
-    return PolishLeastNorm(T_, factor_, x, z, progress_);
+    return RefineLeastNorm(T_, factor_, progress_, x, z);
   }
 
 private:
@@ -72,14 +72,14 @@ private:
                         });
   }
 
-  // sums = [G, W^H b]. Every block adds about the same amount to G, so an uncompensated running sum would lose digits.
+  // sums = [G, W^H b], to which rank 0 adds the rows of the damping. Every block adds about the same amount to G, so an uncompensated
+  // running sum would lose digits.
   PetscErrorCode FormNormalEquations(Matrix &sums)
   {
     const Index rank = factor_.rank(), k = progress_.least_norm() ? 0 : progress_.count();
     Array<CompensatedSum<PetscScalar>> totals;
     PetscCall(sums.AllocateZero(rank, rank + k));
-    PetscCall(totals.Allocate(rank * (rank + k)));
-    std::fill(totals.begin(), totals.end(), CompensatedSum<PetscScalar>());
+    PetscCall(totals.AllocateFilled(rank * (rank + k)));
     PetscCall(VisitW([&](Index first, ConstView w) -> PetscErrorCode {
       PetscCall(Gram(w, 0, sums.Columns(0, rank)));
       if (k) PetscCall(Gemm(1, Op::Adjoint, w, Op::None, progress_.b.Rows(first, w.rows), 0, sums.Columns(rank, k)));
@@ -88,41 +88,24 @@ private:
       return PETSC_SUCCESS;
     }));
     for (Index t = 0; t < totals.size(); ++t) sums.data[t] = totals[t].Value();
-    return SumOverRanks(T_.comm(), sums);
-  }
-
-  // y = G^-1 y, on rank 0, which adds the rows of the damping.
-  PetscErrorCode SolveWithGram(View gram, View y, bool &well_conditioned)
-  {
-    if (T_.damping() > 0) {
-      Matrix lower;
-      PetscCall(lower.Allocate(T_.cols(), T_.cols()));
-      FillIdentity(lower);
-      Scale(lower, T_.damping());
-      PetscCall(Transform(lower));
-      PetscCall(Gram(w_, 1, gram));
-    }
-    well_conditioned = AllFinite(gram);
-    if (well_conditioned) PetscCall(Cholesky(gram, well_conditioned));
-    if (well_conditioned) PetscCall(CheckCondition(gram, well_conditioned));
-    return well_conditioned ? SolveWithCholesky(gram, y) : PetscErrorCode(PETSC_SUCCESS);
-  }
-
-  static PetscErrorCode SolveWithCholesky(ConstView c, View y)
-  {
-    PetscCall(SolveUpperLeft(Op::Adjoint, c, y));
-    return SolveUpperLeft(Op::None, c, y);
+    PetscCall(SumOverRanks(T_.comm(), sums));
+    if (T_.damping() == 0 || RankOf(T_.comm()) != 0) return PETSC_SUCCESS;
+    Matrix lower;
+    PetscCall(lower.Allocate(T_.cols(), T_.cols()));
+    FillIdentity(lower);
+    Scale(lower, T_.damping());
+    PetscCall(Transform(lower));
+    return Gram(w_, 1, sums.Columns(0, rank));
   }
 
   // One step of iterative refinement. With a sketched factor G is not very close to I, which costs almost a digit; this step wins it back.
-  PetscErrorCode Correct(ConstView cholesky, View x)
+  PetscErrorCode Correct(View x)
   {
     Matrix gradient, y, correction;
     Array<PetscReal> norms;
     PetscCall(T_.Normal(progress_.b, x, gradient, norms));
     PetscCall(factor_.ApplyAdjoint(gradient, y));
-    PetscCall(OnRoot(T_.comm(), [&] { return SolveWithCholesky(cholesky, y); }));
-    PetscCall(Broadcast(T_.comm(), y));
+    PetscCall(cholesky_.ApplySquare(y));
     PetscCall(factor_.Apply(y, correction));
     // The correction is skipped if the residual is so large that its rounding errors would exceed the error that it removes.
     for (Index j = 0; j < x.cols; ++j)
@@ -131,18 +114,17 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // Estimates the condition of G = c^H c by the power method on G and on its inverse.
-  PetscErrorCode CheckCondition(ConstView c, bool &well_conditioned) const
+  // Estimates the condition of G by the power method on G and on its inverse.
+  PetscErrorCode CheckCondition(bool &well_conditioned) const
   {
     Matrix large, small, image;
-    PetscCall(factor_.DrawProbes(c.cols, 1, large));
+    PetscCall(DrawProbes(factor_.rank(), 1, large));
     PetscCall(small.Assign(large));
-    PetscCall(image.Assign(large));
     for (int step = 0; step < 4; ++step) {
       for (const View v : {View(large), View(small)}) Scale(v, 1 / FrobeniusNorm(v));
-      PetscCall(Multiply(c, large, image));
-      PetscCall(Gemm(1, Op::Adjoint, c, Op::None, image, 0, large));
-      PetscCall(SolveWithCholesky(c, small));
+      PetscCall(cholesky_.ApplyInverse(large, image));
+      PetscCall(cholesky_.ApplyInverseAdjoint(image, large));
+      PetscCall(cholesky_.ApplySquare(small));
     }
     well_conditioned = FrobeniusNorm(large) * FrobeniusNorm(small) <= worst_gram_condition;
     return PETSC_SUCCESS;
@@ -154,6 +136,7 @@ private:
   // R, or N if T lacks rank.
   Matrix divisor_;
   Matrix w_;
+  Preconditioner cholesky_; // of G
 };
 
 } // namespace

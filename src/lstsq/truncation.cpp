@@ -47,23 +47,6 @@ void ReduceToEchelonForm(View v, PetscReal noise)
   }
 }
 
-// Orthonormalizes the columns of z by Cholesky QR. Unlike Householder QR, that keeps the relative accuracy of each row, and does not mix
-// columns whose nonzeros are in different rows.
-PetscErrorCode OrthonormalizeByRows(View z)
-{
-  Matrix r;
-  for (int pass = 0; pass < 2 && !z.Empty(); ++pass) {
-    bool definite = false;
-    for (Index j = 0; j < z.cols; ++j) Scale(z.Columns(j, 1), 1 / FrobeniusNorm(z.Columns(j, 1)));
-    PetscCall(r.AllocateZero(z.cols, z.cols));
-    PetscCall(Gram(z, 0, r));
-    PetscCall(Cholesky(r, definite));
-    if (!definite) return HouseholderQR(z, r);
-    PetscCall(SolveUpperRight(r, z));
-  }
-  return PETSC_SUCCESS;
-}
-
 // Projects the null space out of N, so that solutions have the least norm. The projection is kept only if it hardly changes R N, and does
 // not greatly raise |D N|, to which all rounding errors are proportional.
 PetscErrorCode PreferLeastNorm(ConstView r, const Array<PetscReal> &weights, Truncation &truncation)
@@ -102,7 +85,7 @@ PetscErrorCode Truncation::Compute(ConstView r, const Array<PetscReal> &weights,
   const Index n = r.cols;
   Array<Index> order;
   Array<PetscReal> values;
-  Matrix scaled, v;
+  Matrix scaled, v, triangle;
   PetscCall(SortColumns(weights, order));
   PetscCall(scaled.Allocate(n, order.size()));
   for (Index j = 0; j < order.size(); ++j)
@@ -126,7 +109,8 @@ PetscErrorCode Truncation::Compute(ConstView r, const Array<PetscReal> &weights,
   ReduceToEchelonForm(null, tolerance);
   PetscCall(null_orthonormal.AllocateZero(n, null.cols));
   Unscale(null, order, weights, null_orthonormal);
-  PetscCall(OrthonormalizeByRows(null_orthonormal));
+  // Unlike Householder QR, this keeps the relative accuracy of each row, and does not mix columns whose nonzeros are in different rows.
+  PetscCall(TallQR(PETSC_COMM_SELF, null_orthonormal, triangle));
   return PreferLeastNorm(r, weights, *this);
 }
 

@@ -9,23 +9,26 @@ namespace petscsketch {
 constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
 
 // The norm of column j.
-PetscReal ReplicatedNorm(ConstView x, Index j = 0);
-// The Frobenius norm of x with its rows multiplied by the weights. They must bring it to a size whose square is in range.
-PetscReal WeightedNorm(const Array<PetscReal> &weights, ConstView x);
+inline PetscReal ReplicatedNorm(ConstView x, Index j = 0)
+{
+  return FrobeniusNorm(x.Columns(j, 1));
+}
 
 // Column j of y += alpha times that of x.
-void AddToColumn(Index j, PetscReal alpha, ConstView x, View y);
+inline void AddToColumn(Index j, PetscReal alpha, ConstView x, View y)
+{
+  Add(alpha, x.Columns(j, 1), y.Columns(j, 1));
+}
 
-// Column j of the search direction of CG, from the gradient, its norm and the norm before. It is stored divided by the norm, so that its
-// products neither underflow nor overflow. A norm of zero clears it.
-void NextDirection(Index j, ConstView gradient, PetscReal norm, PetscReal previous, View p);
-
-// Row i of a is multiplied, or divided, by factors[i].
+// The Frobenius norm of x with its rows multiplied by the weights. They must bring it to a size whose square is in range.
+PetscReal WeightedNorm(const Array<PetscReal> &weights, ConstView x);
+// Row i of a is multiplied by factors[i].
 void MultiplyRows(const Array<PetscReal> &factors, View a);
-void DivideRows(const Array<PetscReal> &factors, View a);
 
-// This rank's part of a whole vector, into x, and the reverse.
-PetscErrorCode StoreLocalPart(ConstView whole, Vec x);
-PetscErrorCode GatherVector(Vec x, Matrix &whole);
+// Random entries of variance 1 / count, independent of any sketch.
+PetscErrorCode DrawProbes(Index rows, Index count, Matrix &probes);
+
+// Sets this rank's entries of x.
+PetscErrorCode StoreVector(ConstView local, Vec x);
 
 } // namespace petscsketch

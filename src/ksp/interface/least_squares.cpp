@@ -1,5 +1,6 @@
 #include "ksp/interface/least_squares.hpp"
 
+#include "lstsq/vectors.hpp"
 #include "sys/checks.hpp"
 
 #include <petsc/private/kspimpl.h>
@@ -23,7 +24,7 @@ public:
     // With a nonzero guess, PETSc's test computes |b| from a sum of squares. If that overflows, the tolerance is infinite and anything
     // passes. With guess_zero set, the test uses the initial error instead.
     if (!std::isfinite(2 * status.rhs_norm * status.rhs_norm)) ksp_->guess_zero = PETSC_TRUE;
-    if (watches_) PetscCall(Store(status.x));
+    if (watches_) PetscCall(StoreVector(status.x, ksp_->vec_sol));
     PetscCall(ksp_->converged(ksp_, status.its, status.norm, &reason, ksp_->cnvP));
     ksp_->reason = reason;
     return PETSC_SUCCESS;
@@ -33,14 +34,6 @@ public:
   {
     PetscCall(KSPLogResidualHistory(ksp_, ksp_->rnorm));
     return KSPMonitor(ksp_, ksp_->its, ksp_->rnorm);
-  }
-
-  PetscErrorCode Store(ConstView x) const
-  {
-    WriteAccess solution;
-    PetscCall(solution.Open(ksp_->vec_sol));
-    Copy(x, solution);
-    return PETSC_SUCCESS;
   }
 
 private:
@@ -73,13 +66,9 @@ StoppingTest TolerancesOf(KSP ksp)
 
 PetscErrorCode StopsByTolerancesAlone(KSP ksp, bool &alone)
 {
-  bool plain = ksp->numbermonitors == 0 && !ksp->res_hist && ksp->chknorm < 0 && ksp->converged == KSPConvergedDefault;
-  if (plain) {
-    const auto *variant = static_cast<const KSPConvergedDefaultCtx *>(ksp->cnvP);
-    plain = !variant->initialrtol && !variant->mininitialrtol && !variant->convmaxits;
-  }
-  plain = plain && MinimumIterations(ksp) <= 0;
-  alone = plain;
+  const auto *variant = static_cast<const KSPConvergedDefaultCtx *>(ksp->cnvP);
+  const bool usual = ksp->converged == KSPConvergedDefault && !variant->initialrtol && !variant->mininitialrtol && !variant->convmaxits;
+  alone = usual && ksp->numbermonitors == 0 && !ksp->res_hist && ksp->chknorm < 0 && MinimumIterations(ksp) <= 0;
   return OnAllRanks(CommOf(ksp), alone);
 }
 
@@ -105,7 +94,7 @@ PetscErrorCode SolveUnderKSP(KSP ksp, LeastSquaresSolver &solver, Mat A, bool tr
   ksp->reason = outcome.reason;
   ksp->its = outcome.its;
   ksp->rnorm = outcome.norm;
-  return test.Store(x);
+  return StoreVector(x, ksp->vec_sol);
 }
 
 } // namespace petscsketch

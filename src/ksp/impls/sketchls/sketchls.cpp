@@ -3,6 +3,7 @@
 
 #include "ksp/interface/least_squares.hpp"
 #include "ksp/types.hpp"
+#include "lstsq/vectors.hpp"
 #include "sys/checks.hpp"
 
 #include <petsc/private/kspimpl.h>
@@ -28,12 +29,10 @@ struct System {
 // A dense or AIJ matrix behind MatCreateTranspose() is read in place, unless MatMult() shows that the wrapper scales it.
 PetscErrorCode GetSystem(KSP ksp, System &system)
 {
-  PetscBool plain = PETSC_FALSE;
   std::unique_ptr<Operator> op;
   system.transposed = ksp->transpose_solve;
   PetscCall(KSPGetOperators(ksp, &system.A, nullptr));
-  PetscCall(PetscObjectTypeCompare(AsObject(system.A), MATTRANSPOSEVIRTUAL, &plain));
-  Mat inner = plain ? TransposedMat(system.A) : nullptr;
+  Mat inner = IsOfType(system.A, MATTRANSPOSEVIRTUAL) ? TransposedMat(system.A) : nullptr;
   if (!inner || !(IsDense(inner) || IsAij(inner)) || RowLayout(inner)->N == ColumnLayout(inner)->N) return PETSC_SUCCESS;
   PetscCall(CheckAssembled(inner, "The matrix"));
   PetscCall(CreateOperator(system.A, op));
@@ -45,10 +44,8 @@ PetscErrorCode GetSystem(KSP ksp, System &system)
 PetscErrorCode UsesPC(KSP ksp, bool &uses)
 {
   Mat A = nullptr, P = nullptr;
-  PetscBool none = PETSC_FALSE;
   PetscCall(KSPGetOperators(ksp, &A, &P));
-  PetscCall(PetscObjectTypeCompare(AsObject(ksp->pc), PCNONE, &none));
-  uses = SketchLS::Of(ksp).solver.settings.plan == KSP_SKETCHLS_PLAN_CGLS && P != A && !none;
+  uses = SketchLS::Of(ksp).solver.settings.plan == KSP_SKETCHLS_PLAN_CGLS && P != A && !IsOfType(ksp->pc, PCNONE);
   if (!uses) return PETSC_SUCCESS;
   PetscLayout side = RowLayout(A)->N < ColumnLayout(A)->N ? RowLayout(A) : ColumnLayout(A);
   PetscCall(CheckSameLayout(CommOf(ksp), RowLayout(P), "rows of Pmat", side, "rows of the normal matrix"));
@@ -58,12 +55,9 @@ PetscErrorCode UsesPC(KSP ksp, bool &uses)
 PetscErrorCode ApplyPC(PC pc, ConstView g, View z)
 {
   VecHandle in, out;
-  WriteAccess source;
   ReadAccess result;
   PetscCall(MatCreateVecs(pc->pmat, in.out(), out.out()));
-  PetscCall(source.Open(in));
-  Copy(g, source);
-  source.Close();
+  PetscCall(StoreVector(g, in));
   PetscCall(PCApply(pc, in, out));
   PetscCall(result.Open(out));
   Copy(result, z);
@@ -91,15 +85,9 @@ PetscErrorCode UpdateFactor(KSP ksp, Index count, bool verify, System &system)
 // unless it has no such step. Jacobi and LMVM stay too: their set-up reads no entries, and TAO relies on finding them.
 PetscErrorCode DisarmPC(KSP ksp)
 {
-  PC pc = nullptr;
-  Mat P = nullptr;
-  PetscBool jacobi = PETSC_FALSE, lmvm = PETSC_FALSE;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(KSPGetOperators(ksp, nullptr, &P));
-  PetscCall(PetscObjectTypeCompare(AsObject(pc), PCJACOBI, &jacobi));
-  PetscCall(PetscObjectTypeCompare(AsObject(pc), PCLMVM, &lmvm));
+  PC pc = ksp->pc;
   const bool idle = AsObject(pc)->type_name && !pc->ops->setup && !pc->ops->setuponblocks && !pc->ops->presolve && !pc->ops->postsolve;
-  const bool harmless = idle || jacobi || (lmvm && RowLayout(P)->N == ColumnLayout(P)->N);
+  const bool harmless = idle || IsOfType(pc, PCJACOBI) || (IsOfType(pc, PCLMVM) && RowLayout(pc->pmat)->N == ColumnLayout(pc->pmat)->N);
   return harmless ? PetscErrorCode(PETSC_SUCCESS) : PCSetType(pc, PCNONE);
 }
 
@@ -131,12 +119,6 @@ PetscErrorCode KSPSolve_SketchLS(KSP ksp)
   return SolveUnderKSP(ksp, SketchLS::Of(ksp).solver, system.A, system.transposed);
 }
 
-// Adds the outcome of some columns to that of the whole solve, which keeps the reason of the first failure.
-void Merge(const SolveOutcome &part, SolveOutcome &whole)
-{
-  whole = {whole.reason < 0 ? whole.reason : part.reason, std::max(whole.its, part.its), std::max(whole.norm, part.norm)};
-}
-
 // Monitors and a user's convergence test expect a single right-hand side and solution in the KSP, so each column takes that place in turn.
 PetscErrorCode SolveColumnByColumn(KSP ksp, const System &system, Mat B, Mat X, SolveOutcome &outcome)
 {
@@ -152,7 +134,7 @@ PetscErrorCode SolveColumnByColumn(KSP ksp, const System &system, Mat B, Mat X, 
     PetscCall(MatDenseRestoreColumnVec(X, j, &ksp->vec_sol));
     PetscCall(MatDenseRestoreColumnVecRead(B, j, &ksp->vec_rhs));
     PetscCall(code);
-    Merge({ksp->reason, ksp->its, ksp->rnorm}, outcome);
+    outcome.Merge({ksp->reason, ksp->its, ksp->rnorm});
     ksp->totalits += ksp->its;
   }
   return PETSC_SUCCESS;
@@ -171,7 +153,7 @@ PetscErrorCode SolveBlock(KSP ksp, const System &system, Mat B, Mat X, SolveOutc
   PetscCall(b.Open(B));
   PetscCall(x.Open(X));
   PetscCall(SketchLS::Of(ksp).solver.Solve({system.A, system.transposed, b, ksp->guess_zero ? ConstView() : x, x}, test, block));
-  Merge(block, outcome);
+  outcome.Merge(block);
   ksp->totalits += block.its;
   return PETSC_SUCCESS;
 }
@@ -181,7 +163,7 @@ PetscErrorCode SolveBlock(KSP ksp, const System &system, Mat B, Mat X, SolveOutc
 PetscErrorCode KSPMatSolve_SketchLS(KSP ksp, Mat B, Mat X)
 {
   const bool first = ksp->reason == KSP_CONVERGED_ITERATING || ksp->reason == KSP_DIVERGED_PC_FAILED;
-  SolveOutcome outcome = first ? SolveOutcome{KSP_CONVERGED_ATOL, 0, 0} : SolveOutcome{ksp->reason, ksp->its, ksp->rnorm};
+  SolveOutcome outcome = first ? SolveOutcome() : SolveOutcome{ksp->reason, ksp->its, ksp->rnorm};
   System system;
   bool together = false;
   if (!block_solve_clears_transpose) ksp->transpose_solve = PETSC_FALSE;

@@ -3,6 +3,7 @@
 // KSPCGLS never calls its PC, KSPLSQR can claim a false convergence when A is numerically singular, and PCApply() refuses a rectangular
 // Pmat. So the pre-solve step replaces the KSP's solve function by KSPSolve_WithSketchQR(). That restores the original before it does
 // anything else, so an error in the solve leaves the KSP as it was.
+#include "dense/tall.hpp"
 #include "ksp/interface/least_squares.hpp"
 #include "lstsq/vectors.hpp"
 #include "pc/impls/sketchqr/normal_matrix.hpp"
@@ -42,6 +43,22 @@ SketchQR &ContextOf(PC pc)
   return *static_cast<SketchQR *>(pc->data);
 }
 
+PetscErrorCode GatherVector(Vec x, Matrix &whole)
+{
+  PetscLayout layout = nullptr;
+  ReadAccess local;
+  PetscCall(VecGetLayout(x, &layout));
+  PetscCall(local.Open(x));
+  return GatherRows(layout, local, whole);
+}
+
+PetscErrorCode StoreLocalPart(ConstView whole, Vec x)
+{
+  PetscInt first = 0, end = 0;
+  PetscCall(VecGetOwnershipRange(x, &first, &end));
+  return StoreVector(whole.Rows(first, end - first), x);
+}
+
 PetscErrorCode FactorForm(PC pc, Mat A, bool verify)
 {
   SketchQR &context = ContextOf(pc);
@@ -61,7 +78,7 @@ PetscErrorCode LookForHiddenShift(PC pc)
   if (!form.A || !form.exact || form.damping > 0 || context.solver.factor().cols() == 0) return PETSC_SUCCESS;
   Matrix whole;
   VecHandle weak;
-  PetscCall(context.solver.factor().DrawWeakDirection(whole));
+  PetscCall(context.solver.factor().DrawWeakDirections(1, whole));
   Scale(whole, 1 / ReplicatedNorm(whole));
   PetscCall(MatCreateVecs(form.A, weak.out(), nullptr));
   PetscCall(StoreLocalPart(whole, weak));
@@ -108,8 +125,7 @@ PetscErrorCode CheckRhsIsReached(PC pc, KSP ksp, Vec b)
   PetscCall(factor.ApplyAdjoint(whole, half));
   PetscCall(factor.ApplyInverseAdjoint(half, lost));
   AddToColumn(0, -1, whole, lost);
-  for (const View v : {View(whole), View(lost)}) DivideRows(factor.weights(), v);
-  const bool missed = ReplicatedNorm(lost) > std::max(ksp->rtol, 100 * PETSC_SQRT_MACHINE_EPSILON) * ReplicatedNorm(whole);
+  const bool missed = factor.ScaledNorm(lost) > std::max(ksp->rtol, 100 * PETSC_SQRT_MACHINE_EPSILON) * factor.ScaledNorm(whole);
   PetscCheck(!missed, CommOf(pc), PETSC_ERR_SUP,
              "The normal matrix has rank %td of %td to rounding despite its shift %g, and the right-hand side is not in that range; raise "
              "the shift or scale the columns of A",
@@ -126,11 +142,10 @@ PetscErrorCode PCApply_SketchQR(PC pc, Vec x, Vec y)
 {
   const HoldInterrupts hold;
   const SketchQR &context = ContextOf(pc);
-  Matrix whole, half;
+  Matrix whole;
   PetscCall(UpdateFactor(pc, false));
   PetscCall(GatherVector(x, whole));
-  PetscCall(context.solver.factor().ApplyAdjoint(whole, half));
-  PetscCall(context.solver.factor().Apply(half, whole));
+  PetscCall(context.solver.factor().ApplySquare(whole));
   Scale(whole, 1 / context.form.scale);
   return StoreLocalPart(whole, y);
 }
@@ -185,37 +200,32 @@ PetscErrorCode ConfirmLSQR(KSP ksp)
 PetscErrorCode KSPSolve_WithSketchQR(KSP ksp)
 {
   const HoldInterrupts hold;
-  SketchQR *context = nullptr;
-  PetscBool cgls = PETSC_FALSE, lsqr = PETSC_FALSE;
   SolveFunction own = nullptr;
   PetscCall(PetscObjectQueryFunction(AsObject(ksp), own_solve, &own));
   PetscCall(PetscObjectComposeFunction(AsObject(ksp), own_solve, nullptr));
   ksp->ops->solve = own;
-  PetscCall(FindContext(ksp->pc, PC_CLASSID, context));
-  if (!context) return own(ksp);
-  const bool knoll = std::exchange(context->knoll, false);
+  if (!IsOfType(ksp->pc, PCSKETCHQR)) return own(ksp);
+  SketchQR &context = ContextOf(ksp->pc);
+  const bool knoll = std::exchange(context.knoll, false);
   if (knoll) ksp->guess_knoll = PETSC_TRUE;
-  if (context->form.A) return RunOwnSolve(ksp, knoll);
-  PetscCall(PetscObjectTypeCompare(AsObject(ksp), KSPCGLS, &cgls));
-  PetscCall(PetscObjectTypeCompare(AsObject(ksp), KSPLSQR, &lsqr));
+  if (context.form.A) return RunOwnSolve(ksp, knoll);
   // The refinement is CGLS with this preconditioner, restarted from true residuals.
-  if (cgls) return SolveUnderKSP(ksp, context->solver, ksp->pc->mat, ksp->transpose_solve);
+  if (IsOfType(ksp, KSPCGLS)) return SolveUnderKSP(ksp, context.solver, ksp->pc->mat, ksp->transpose_solve);
   PetscCall(RunOwnSolve(ksp, knoll));
-  return lsqr && !ksp->transpose_solve ? ConfirmLSQR(ksp) : PetscErrorCode(PETSC_SUCCESS);
+  return IsOfType(ksp, KSPLSQR) && !ksp->transpose_solve ? ConfirmLSQR(ksp) : PetscErrorCode(PETSC_SUCCESS);
 }
 
 PetscErrorCode PCPreSolve_SketchQR(PC pc, KSP ksp, Vec b, Vec /*x*/)
 {
   SketchQR &context = ContextOf(pc);
-  PetscBool least_squares = PETSC_FALSE;
   // PETSc raises this count before a solve and lowers it afterwards, which an error skips. It refuses to solve once the count exceeds 2.
   pc->presolvedone = 1;
   PetscCall(RunUserPreSolve(pc, ksp));
   PetscCall(UpdateFactor(pc, true));
   if (b) PetscCall(CheckRhsIsReached(pc, ksp, b));
-  PetscCall(PetscObjectTypeCompareAny(AsObject(ksp), &least_squares, KSPLSQR, KSPCGLS, ""));
   const bool rectangular = RowLayout(pc->pmat)->N != ColumnLayout(pc->pmat)->N;
-  if (!(rectangular || (least_squares && !context.form.A)) || ksp->ops->solve == KSPSolve_WithSketchQR) return PETSC_SUCCESS;
+  if (!(rectangular || (IsOfType(ksp, KSPLSQR, KSPCGLS) && !context.form.A)) || ksp->ops->solve == KSPSolve_WithSketchQR)
+    return PETSC_SUCCESS;
   // For Knoll's guess PETSc would apply the PC before the solve function runs.
   context.knoll = rectangular && context.form.A && std::exchange(ksp->guess_knoll, PETSC_FALSE);
   PetscCall(PetscObjectComposeFunction(AsObject(ksp), own_solve, ksp->ops->solve));
@@ -244,26 +254,17 @@ PetscErrorCode PCReset_SketchQR(PC pc)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode PCDestroy_SketchQR(PC pc)
-{
-  delete static_cast<SketchQR *>(std::exchange(pc->data, nullptr));
-  return PETSC_SUCCESS;
-}
-
 } // namespace
 
 PetscErrorCode petscsketch::CreateSketchQR(PC pc)
 {
-  std::unique_ptr<SketchQR> context;
-  PetscCall(New<SketchQR>(context, pc));
-  pc->data = context.release();
+  PetscCall(AttachContext<SketchQR>(pc));
   pc->ops->setup = PCSetUp_SketchQR;
   pc->ops->apply = PCApply_SketchQR;
   pc->ops->presolve = PCPreSolve_SketchQR;
   pc->ops->setfromoptions = PCSetFromOptions_SketchQR;
   pc->ops->view = PCView_SketchQR;
   pc->ops->reset = PCReset_SketchQR;
-  pc->ops->destroy = PCDestroy_SketchQR;
   return PETSC_SUCCESS;
 }
 
@@ -278,11 +279,7 @@ PetscErrorCode PCSketchQRSetSketchSize(PC pc, PetscInt size)
 
 PetscErrorCode PCSketchQRGetSketchSize(PC pc, PetscInt *size)
 {
-  SketchQR *context = nullptr;
-  PetscFunctionBegin;
-  PetscCall(GetContext(pc, PC_CLASSID, size, context));
-  *size = context->solver.CurrentSize();
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return GetSetting<SketchQR>(pc, PC_CLASSID, size, [](const SketchQR &self) { return self.solver.CurrentSize(); });
 }
 
 PetscErrorCode PCSketchQRGetSketch(PC pc, Mat *S)
