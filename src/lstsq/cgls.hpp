@@ -30,10 +30,10 @@ struct Survey {
   PetscReal least = PETSC_MAX_REAL;
   PetscReal typical = 0;
   // This rank's part of D, the norms of the columns, and of its inverse square; both are zero for a zero column.
-  Matrix weights;
-  Matrix jacobi;
+  Matrix weights{};
+  Matrix jacobi{};
   PetscReal least_weight = 0;
-  Witness witness; // unless the state of the matrix shows every change
+  Witness witness{}; // unless the state of the matrix shows every change
 };
 
 // The problem of the progress, whose blocks are not replicated. One of least norm needs a regular survey. Collective.

@@ -42,6 +42,7 @@ public:
   void Reset() { *this = RangeFactor(*source_); }
 
   bool ready() const { return ready_; }
+  Use use() const { return use_; }
   bool sketched() const { return bool(omega_); }
   Index rows() const { return rows_; }
   // The number of rows of Ω.

@@ -16,10 +16,7 @@ namespace {
 
 class LeastNormSolver {
 public:
-  LeastNormSolver(TallForm &T, const RangeFactor &factor, BlockProgress &progress)
-      : T_(T), factor_(factor), progress_(progress), cg_(T, factor)
-  {
-  }
+  LeastNormSolver(TallForm &T, const RangeFactor &factor, BlockProgress &progress) : T_(T), factor_(factor), progress_(progress) {}
 
   // It returns early if a residual stalls above the rounding errors.
   PetscErrorCode Refine(ConstView x, ConstView slack)
@@ -149,7 +146,7 @@ private:
   TallForm &T_;
   const RangeFactor &factor_;
   BlockProgress &progress_;
-  NormalCg cg_;
+  NormalCg cg_{T_, factor_};
   Array<State> states_;
   bool stuck_ = false; // a residual has stalled above the rounding errors
   Matrix slack_;

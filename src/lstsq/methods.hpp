@@ -10,9 +10,8 @@ namespace petscsketch {
 // For tall problems. Takes the guess, and reports iteration 0.
 PetscErrorCode StartFromGuess(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
 
-// min |T x - b| by iterative refinement, and its rough solution by sketch-and-solve.
+// min |T x - b| by iterative refinement, or roughly by sketch-and-solve if the factor was made for that.
 PetscErrorCode RefineTall(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
-PetscErrorCode SketchAndSolve(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
 // Takes a solution that is accurate in norm on, until it is accurate row by row.
 PetscErrorCode SharpenTall(TallForm &T, const RangeFactor &factor, BlockProgress &progress);
 // The same directly, however ill conditioned the rows' weights make T. The factor only gives the rank and the null space.

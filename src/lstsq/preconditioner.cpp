@@ -42,9 +42,7 @@ PetscErrorCode Preconditioner::TakeTriangle(MPI_Comm comm, Matrix r, PetscReal t
     PetscCall(EstimateCondition());
     // sqrt(n) |D R^-1| bounds the condition of T with unit columns.
     if (std::sqrt(PetscReal(r_.cols)) * summary_.condition * tolerance < 1) return PETSC_SUCCESS;
-    PetscCall(truncation_.Compute(r_, weights_, tolerance));
-    summary_ = {truncation_.rank, WeightedNorm(weights_, truncation_.inverse), truncation_.cutoff, truncation_.least_norm, true};
-    return PETSC_SUCCESS;
+    return truncation_.Compute(r_, weights_, tolerance, summary_);
   });
 }
 
@@ -88,31 +86,16 @@ PetscErrorCode Preconditioner::Product(Op op, ConstView a, Index rows, ConstView
   return FromRoot(rows, x.cols, y, [&] { return Gemm(1, op, a, Op::None, x, 0, y); });
 }
 
-// y = op(R)^-1 x
-PetscErrorCode Preconditioner::Divide(Op op, ConstView x, Matrix &y) const
+PetscErrorCode Preconditioner::MultiplyByN(Op op, ConstView x, Matrix &y) const
 {
+  if (Deficient()) return Product(op, truncation_.inverse, op == Op::None ? cols() : rank(), x, y);
   PetscCall(y.Assign(x));
   return FromRoot(x.rows, x.cols, y, [&] { return SolveUpperLeft(op, r_, y); });
-}
-
-PetscErrorCode Preconditioner::MultiplyByR(Op op, ConstView x, Matrix &y) const
-{
-  return Product(op, r_, cols(), x, y);
 }
 
 PetscErrorCode Preconditioner::MultiplyByU(Op op, ConstView x, Matrix &y) const
 {
   return Deficient() ? Product(op, truncation_.u, op == Op::None ? cols() : rank(), x, y) : y.Assign(x);
-}
-
-PetscErrorCode Preconditioner::Apply(ConstView y, Matrix &x) const
-{
-  return Deficient() ? Product(Op::None, truncation_.inverse, cols(), y, x) : Divide(Op::None, y, x);
-}
-
-PetscErrorCode Preconditioner::ApplyAdjoint(ConstView x, Matrix &y) const
-{
-  return Deficient() ? Product(Op::Adjoint, truncation_.inverse, rank(), x, y) : Divide(Op::Adjoint, x, y);
 }
 
 PetscErrorCode Preconditioner::ApplyInverse(ConstView x, Matrix &y) const

@@ -21,20 +21,18 @@ public:
   Index rank() const { return summary_.rank; }
   Index cols() const { return weights_.size(); }
   bool Deficient() const { return rank() < cols(); }
-  // Whether the range of N holds the solutions of least norm, rather than those of least |D x|.
   bool least_norm() const { return summary_.least_norm; }
   // The diagonal of D, which holds the norms of the columns of T, and an estimate of the Frobenius norm of D N. The latter measures the
   // condition of T with its columns scaled to unit norm. The bounds on rounding errors are built from these two.
   const Array<PetscReal> &weights() const { return weights_; }
   PetscReal condition() const { return summary_.condition; }
-  // The singular values of R D^-1 up to this one were taken for zero.
   PetscReal cutoff() const { return summary_.cutoff; }
   // |D^-1 r| for column j of r, without the entries that belong to zero columns of T.
   PetscReal ScaledNorm(ConstView r, Index j = 0) const;
 
   // x = N y, y = N^H x, y = N^+ x and x = (N^H)^+ y
-  PetscErrorCode Apply(ConstView y, Matrix &x) const;
-  PetscErrorCode ApplyAdjoint(ConstView x, Matrix &y) const;
+  PetscErrorCode Apply(ConstView y, Matrix &x) const { return MultiplyByN(Op::None, y, x); }
+  PetscErrorCode ApplyAdjoint(ConstView x, Matrix &y) const { return MultiplyByN(Op::Adjoint, x, y); }
   PetscErrorCode ApplyInverse(ConstView x, Matrix &y) const;
   PetscErrorCode ApplyInverseAdjoint(ConstView y, Matrix &x) const;
   // x = N N^H x
@@ -47,28 +45,19 @@ public:
   PetscErrorCode Replicate(Matrix &factor) const;
 
 protected:
-  PetscErrorCode MultiplyByR(Op op, ConstView x, Matrix &y) const;
+  PetscErrorCode MultiplyByR(Op op, ConstView x, Matrix &y) const { return Product(op, r_, cols(), x, y); }
   // y = op(U) x, where R N = U.
   PetscErrorCode MultiplyByU(Op op, ConstView x, Matrix &y) const;
 
 private:
-  // What all ranks know of the factor.
-  struct Summary {
-    Index rank = 0;
-    PetscReal condition = 0;
-    PetscReal cutoff = 0;
-    bool least_norm = true;
-    bool usable = true;
-  };
-
   PetscErrorCode Share(MPI_Comm comm, Matrix r, const std::function<PetscErrorCode()> &compute);
   PetscErrorCode EstimateCondition();
   PetscErrorCode FromRoot(Index rows, Index count, Matrix &result, const std::function<PetscErrorCode()> &compute) const;
   PetscErrorCode Product(Op op, ConstView a, Index rows, ConstView x, Matrix &y) const;
-  PetscErrorCode Divide(Op op, ConstView x, Matrix &y) const;
+  PetscErrorCode MultiplyByN(Op op, ConstView x, Matrix &y) const;
 
   MPI_Comm comm_ = MPI_COMM_NULL;
-  Summary summary_;
+  FactorSummary summary_;
   Array<PetscReal> weights_;
   // On rank 0.
   Matrix r_;

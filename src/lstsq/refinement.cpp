@@ -29,9 +29,7 @@ struct Measurement {
 
 class Refinement {
 public:
-  Refinement(TallForm &T, const RangeFactor &factor, BlockProgress &progress) : T_(T), factor_(factor), progress_(progress), x_(progress.x)
-  {
-  }
+  Refinement(TallForm &T, const RangeFactor &factor, BlockProgress &progress) : T_(T), factor_(factor), progress_(progress) {}
 
   PetscErrorCode TakeGuess()
   {
@@ -226,7 +224,7 @@ private:
   TallForm &T_;
   const RangeFactor &factor_;
   BlockProgress &progress_;
-  Matrix &x_;
+  Matrix &x_ = progress_.x;
   Measurement current_;
   bool careful_ = false;
   PetscReal inverse_norm_ = 0; // about the Frobenius norm of N, while sharpening
@@ -244,6 +242,7 @@ PetscErrorCode StartFromGuess(TallForm &T, const RangeFactor &factor, BlockProgr
 
 PetscErrorCode RefineTall(TallForm &T, const RangeFactor &factor, BlockProgress &progress)
 {
+  if (factor.use() == RangeFactor::Use::SolveSketched) return Refinement(T, factor, progress).SolveOnce();
   PetscCall(Cite(Paper::StableLeastSquares));
   return Refinement(T, factor, progress).Refine();
 }
@@ -251,11 +250,6 @@ PetscErrorCode RefineTall(TallForm &T, const RangeFactor &factor, BlockProgress 
 PetscErrorCode SharpenTall(TallForm &T, const RangeFactor &factor, BlockProgress &progress)
 {
   return Refinement(T, factor, progress).Sharpen();
-}
-
-PetscErrorCode SketchAndSolve(TallForm &T, const RangeFactor &factor, BlockProgress &progress)
-{
-  return Refinement(T, factor, progress).SolveOnce();
 }
 
 } // namespace petscsketch

@@ -72,10 +72,7 @@ PetscErrorCode LeastSquaresSolver::Update(Mat A, Index count, const StoppingTest
 // Where a factor can take over, the survey ignores the user's limits, so that it ends with a proof or with the factor.
 PetscErrorCode LeastSquaresSolver::TakeSurvey(const TallOperator &T, bool scaled, const StoppingTest &limits, std::optional<Survey> &survey)
 {
-  survey.emplace();
-  survey->damping = settings.damping;
-  survey->scaled = scaled;
-  if (scaled) survey->preconditioner = preconditioner;
+  survey = Survey{settings.damping, scaled ? preconditioner : nullptr, scaled};
   PetscCall(budget_.can_factor ? survey->Take(T, budget_.survey, 0) : survey->Take(T, double(limits.max_it), limits.rtol));
   passes_ += survey->steps;
   spent_ += double(survey->steps);
@@ -209,11 +206,10 @@ PetscErrorCode LeastSquaresSolver::Run(TallForm &T, RangeFactor &factor, BlockPr
   PetscCall(progress.guessed() ? StartFromGuess(T, factor, progress) : progress.ReportStart());
   if (factor.rank() == 0) progress.Stop(converged_to_rounding);
   if (least_norm_) PetscCall(factor.RemoveNullSpace(progress.b));
-  const auto refine = settings.use == RangeFactor::Use::SolveSketched ? SketchAndSolve : RefineTall;
   for (bool enlarged = true; enlarged && factor.ready() && !progress.Done();) {
     plan_ = ChooseLeastSquaresPlan(T, settings, factor, progress.count(), least_norm_);
     if (plan_ == KSP_SKETCHLS_PLAN_QR) PetscCall(SolveByQR(T, factor, progress));
-    else PetscCall(least_norm_ ? RefineLeastNorm(T, factor, progress) : refine(T, factor, progress));
+    else PetscCall(least_norm_ ? RefineLeastNorm(T, factor, progress) : RefineTall(T, factor, progress));
     if (progress.Done()) break;
     approved_ = 0;
     PetscCall(factor.Enlarge(T, enlarged));

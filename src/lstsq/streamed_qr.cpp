@@ -60,16 +60,16 @@ private:
     return SolveUpperRight(divisor_, w_);
   }
 
+  // Calls visit on the blocks of rows of W. Sums within a block are not compensated, so the blocks are kept short and many, which lets
+  // their rounding errors average out.
   PetscErrorCode VisitW(const TallForm::RowVisitor &visit)
   {
-    // Calls visit on the blocks of rows of W. Sums within a block are not compensated, so the blocks are kept short and many, which lets
-    // their rounding errors average out.
     constexpr Index unit = 24, least_blocks = 64, longest = 768;
-    return T_.VisitRows(std::clamp(T_.rows() / least_blocks / unit * unit, unit, longest),
-                        [&](Index first, ConstView rows) -> PetscErrorCode {
-                          PetscCall(Transform(rows));
-                          return visit(first, w_);
-                        });
+    const Index step = std::clamp(T_.rows() / least_blocks / unit * unit, unit, longest);
+    return T_.VisitRows(step, [&](Index first, ConstView rows) -> PetscErrorCode {
+      PetscCall(Transform(rows));
+      return visit(first, w_);
+    });
   }
 
   // sums = [G, W^H b], to which rank 0 adds the rows of the damping. Every block adds about the same amount to G, so an uncompensated

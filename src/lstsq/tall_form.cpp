@@ -2,7 +2,6 @@
 
 #include "dense/tall.hpp"
 #include "dense/window.hpp"
-#include "lstsq/fused.hpp"
 #include "lstsq/vectors.hpp"
 #include "range/gram.hpp"
 
@@ -46,35 +45,6 @@ PetscErrorCode TallForm::MultAdjoint(ConstView t, Matrix &g)
   PetscCall(local.Allocate(Short()->n, t.cols));
   PetscCall(Backward(t, local));
   return GatherRows(Short(), local, g);
-}
-
-PetscErrorCode TallForm::Normal(ConstView b, ConstView x, Matrix &gradient, Array<PetscReal> &norms, View residual, bool careful)
-{
-  const Index n = x.rows;
-  Matrix sums, r;
-  PetscCall(sums.AllocateZero(n + 1, x.cols));
-  const NormalPass pass{b, x, sums.Rows(0, n), sums.Rows(n, 1), residual, careful};
-  ++passes_;
-  if (Stored() && (!adjoint_ || Long()->size == 1)) {
-    ReadAccess a;
-    PetscCall(a.Open(mat()));
-    PetscCall(DensePass(a, adjoint_, pass));
-  } else {
-    PetscCall(Mult(x, r));
-    FinishResidual(pass, 0, r);
-    // Only the true residuals, those with a b, need the slower and more accurate sums.
-    const bool compensated = b.cols && SparseRows();
-    PetscCall(compensated ? SparseGradient(mat(), r, pass.gradient) : Backward(r, pass.gradient.Rows(Short()->rstart, Short()->n)));
-  }
-  PetscCall(SumOverRanks(comm(), sums));
-  PetscCall(gradient.Assign(pass.gradient));
-  PetscCall(norms.Allocate(x.cols));
-  for (Index j = 0; j < x.cols; ++j) {
-    // The square of the damping could overflow.
-    for (Index i = 0; i < n; ++i) gradient(i, j) -= damping_ * (damping_ * x(i, j));
-    norms[j] = std::hypot(std::sqrt(PetscRealPart(pass.squares(0, j))), damping_ * ReplicatedNorm(x, j));
-  }
-  return PETSC_SUCCESS;
 }
 
 // Panels of the columns of T, which come from products with unit vectors unless they are stored.

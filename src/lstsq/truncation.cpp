@@ -49,7 +49,7 @@ void ReduceToEchelonForm(View v, PetscReal noise)
 
 // Projects the null space out of N, so that solutions have the least norm. The projection is kept only if it hardly changes R N, and does
 // not greatly raise |D N|, to which all rounding errors are proportional.
-PetscErrorCode PreferLeastNorm(ConstView r, const Array<PetscReal> &weights, Truncation &truncation)
+PetscErrorCode PreferLeastNorm(ConstView r, const Array<PetscReal> &weights, Truncation &truncation, FactorSummary &summary)
 {
   constexpr PetscReal most_change = 0.05, most_growth = 100;
   Matrix projected, change;
@@ -58,9 +58,10 @@ PetscErrorCode PreferLeastNorm(ConstView r, const Array<PetscReal> &weights, Tru
   PetscCall(change.Assign(projected));
   Add(-1, truncation.inverse, change);
   PetscCall(MultiplyUpperLeft(r, change));
-  truncation.least_norm =
+  summary.least_norm =
       FrobeniusNorm(change) <= most_change && WeightedNorm(weights, projected) <= most_growth * WeightedNorm(weights, truncation.inverse);
-  if (truncation.least_norm) truncation.inverse = std::move(projected);
+  if (summary.least_norm) truncation.inverse = std::move(projected);
+  summary.condition = WeightedNorm(weights, truncation.inverse);
   return PETSC_SUCCESS;
 }
 
@@ -80,7 +81,7 @@ PetscErrorCode RemoveSpan(ConstView q, View a)
   return ProjectOut(PETSC_COMM_SELF, q, a, coefficients);
 }
 
-PetscErrorCode Truncation::Compute(ConstView r, const Array<PetscReal> &weights, PetscReal tolerance)
+PetscErrorCode Truncation::Compute(ConstView r, const Array<PetscReal> &weights, PetscReal tolerance, FactorSummary &summary)
 {
   const Index n = r.cols;
   Array<Index> order;
@@ -91,8 +92,8 @@ PetscErrorCode Truncation::Compute(ConstView r, const Array<PetscReal> &weights,
   for (Index j = 0; j < order.size(); ++j)
     for (Index i = 0; i < n; ++i) scaled(i, j) = r(i, order[j]) / weights[order[j]];
   PetscCall(Svd(scaled, u, values, v));
-  cutoff = values.size() ? tolerance * values[0] : 0;
-  rank = std::count_if(values.begin(), values.end(), [&](PetscReal value) { return value > cutoff; });
+  summary.cutoff = values.size() ? tolerance * values[0] : 0;
+  const Index rank = summary.rank = std::count_if(values.begin(), values.end(), [&](PetscReal value) { return value > summary.cutoff; });
   u.KeepColumns(rank);
 
   for (Index j = 0; j < rank; ++j) Scale(v.Columns(j, 1), 1 / values[j]);
@@ -111,7 +112,7 @@ PetscErrorCode Truncation::Compute(ConstView r, const Array<PetscReal> &weights,
   Unscale(null, order, weights, null_orthonormal);
   // Unlike Householder QR, this keeps the relative accuracy of each row, and does not mix columns whose nonzeros are in different rows.
   PetscCall(TallQR(PETSC_COMM_SELF, null_orthonormal, triangle));
-  return PreferLeastNorm(r, weights, *this);
+  return PreferLeastNorm(r, weights, *this, summary);
 }
 
 } // namespace petscsketch

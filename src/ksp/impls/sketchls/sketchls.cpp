@@ -4,7 +4,7 @@
 #include "ksp/interface/least_squares.hpp"
 #include "ksp/types.hpp"
 #include "lstsq/vectors.hpp"
-#include "sys/checks.hpp"
+#include "sys/context.hpp"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
@@ -217,10 +217,8 @@ PetscErrorCode ClearDefaultTolerances(KSP ksp, SketchLS &context)
 
 PetscErrorCode petscsketch::KSPCreate_SketchLS(KSP ksp)
 {
-  std::unique_ptr<SketchLS> context;
-  PetscCall(New<SketchLS>(context, ksp));
-  PetscCall(ClearDefaultTolerances(ksp, *context));
-  ksp->data = context.release();
+  PetscCall(AttachContext<SketchLS>(ksp));
+  PetscCall(ClearDefaultTolerances(ksp, SketchLS::Of(ksp)));
   HasNewRhs(ksp);
   ksp->setupnewmatrix = PETSC_TRUE;
   ksp->ops->setup = KSPSetUp_SketchLS;

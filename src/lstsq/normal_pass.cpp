@@ -1,8 +1,12 @@
-// Each block of rows comes from memory for T x, and from the cache for T^H r.
-#include "lstsq/fused.hpp"
-
+// The residual r = b - T x and the gradient T^H r from one read of T: each block of rows comes from memory for the one, and from the cache
+// for the other.
+//
+// The rounding errors of T^H r reach the solution times the square of the condition. With plain sums they leave it ten times less
+// accurate than Householder QR does, so the sums are compensated wherever the entries can be read.
 #include "dense/blas.hpp"
-#include "operator/operator.hpp"
+#include "dense/tall.hpp"
+#include "lstsq/tall_form.hpp"
+#include "lstsq/vectors.hpp"
 #include "simd/dots.hpp"
 
 #include <algorithm>
@@ -16,6 +20,30 @@ constexpr Index few_columns = 3;
 constexpr Index outer_cache = Index(1) << 21, inner_cache = Index(1) << 18;
 // The rows that are summed in one chain for a true residual, and if it is to be careful.
 constexpr Index short_run = 24, careful_run = 8;
+
+// What a pass over T takes and gives, for k columns. The outputs start as zeros.
+struct NormalPass {
+  ConstView b; // this rank's rows; a view without columns stands for zero
+  ConstView x;
+  View gradient;
+  View squares;  // 1 x k, the squared norms of r
+  View residual; // r itself, unless this view has no columns
+  bool careful;  // whether to compensate every few terms of the gradient, even where that is slower than a block product
+};
+
+// On entry r holds the rows of T x from first on. It becomes b - T x, is added into pass.squares, and is copied to pass.residual.
+void FinishResidual(const NormalPass &pass, Index first, View r)
+{
+  for (Index j = 0; j < r.cols; ++j) {
+    PetscScalar *column = r.Column(j);
+    if (pass.b.cols)
+      for (Index i = 0; i < r.rows; ++i) column[i] = pass.b(first + i, j) - column[i];
+    else
+      for (Index i = 0; i < r.rows; ++i) column[i] = -column[i];
+    pass.squares(0, j) += PetscSqr(FrobeniusNorm(r.Columns(j, 1)));
+  }
+  if (pass.residual.cols) Copy(r, pass.residual.Rows(first, r.rows));
+}
 
 // For one real vector, on the whole blocks at the top of a. Each step takes the gradient of one block and the product of the next.
 // Returns the number of rows that it has done.
@@ -70,6 +98,7 @@ PetscErrorCode PassByVectors(ConstView a, const NormalPass &pass)
 
 // Only the sum over the blocks is compensated. BLAS adds the rows of one in a single chain, whose error grows as the square root of its
 // length. So for a true residual, which alone decides the final accuracy, a block is summed in short runs.
+// stored holds the entries of T, or those of T^H if adjoint is set.
 PetscErrorCode PassByBlocks(ConstView stored, bool adjoint, const NormalPass &pass)
 {
   const Index m = adjoint ? stored.cols : stored.rows, n = pass.x.rows, k = pass.x.cols;
@@ -95,26 +124,7 @@ PetscErrorCode PassByBlocks(ConstView stored, bool adjoint, const NormalPass &pa
   return PETSC_SUCCESS;
 }
 
-} // namespace
-
-void FinishResidual(const NormalPass &pass, Index first, View r)
-{
-  for (Index j = 0; j < r.cols; ++j) {
-    PetscScalar *column = r.Column(j);
-    if (pass.b.cols)
-      for (Index i = 0; i < r.rows; ++i) column[i] = pass.b(first + i, j) - column[i];
-    else
-      for (Index i = 0; i < r.rows; ++i) column[i] = -column[i];
-    pass.squares(0, j) += PetscSqr(FrobeniusNorm(r.Columns(j, 1)));
-  }
-  if (pass.residual.cols) Copy(r, pass.residual.Rows(first, r.rows));
-}
-
-PetscErrorCode DensePass(ConstView stored, bool adjoint, const NormalPass &pass)
-{
-  return !adjoint && (pass.careful || pass.x.cols <= few_columns) ? PassByVectors(stored, pass) : PassByBlocks(stored, adjoint, pass);
-}
-
+// gradient = this rank's term of A^H r, for an AIJ matrix.
 PetscErrorCode SparseGradient(Mat A, ConstView r, View gradient)
 {
   const Index k = r.cols;
@@ -126,6 +136,37 @@ PetscErrorCode SparseGradient(Mat A, ConstView r, View gradient)
     return PETSC_SUCCESS;
   }));
   for (Index t = 0; t < sums.size(); ++t) gradient(t / k, t % k) = sums[t].Value();
+  return PETSC_SUCCESS;
+}
+
+} // namespace
+
+PetscErrorCode TallForm::Normal(ConstView b, ConstView x, Matrix &gradient, Array<PetscReal> &norms, View residual, bool careful)
+{
+  const Index n = x.rows;
+  Matrix sums, r;
+  PetscCall(sums.AllocateZero(n + 1, x.cols));
+  const NormalPass pass{b, x, sums.Rows(0, n), sums.Rows(n, 1), residual, careful};
+  ++passes_;
+  if (Stored() && (!adjoint_ || Long()->size == 1)) {
+    ReadAccess a;
+    PetscCall(a.Open(mat()));
+    PetscCall(!adjoint_ && (careful || x.cols <= few_columns) ? PassByVectors(a, pass) : PassByBlocks(a, adjoint_, pass));
+  } else {
+    PetscCall(Mult(x, r));
+    FinishResidual(pass, 0, r);
+    // Only the true residuals, those with a b, need the slower and more accurate sums.
+    const bool compensated = b.cols && SparseRows();
+    PetscCall(compensated ? SparseGradient(mat(), r, pass.gradient) : Backward(r, pass.gradient.Rows(Short()->rstart, Short()->n)));
+  }
+  PetscCall(SumOverRanks(comm(), sums));
+  PetscCall(gradient.Assign(pass.gradient));
+  PetscCall(norms.Allocate(x.cols));
+  for (Index j = 0; j < x.cols; ++j) {
+    // The square of the damping could overflow.
+    for (Index i = 0; i < n; ++i) gradient(i, j) -= damping_ * (damping_ * x(i, j));
+    norms[j] = std::hypot(std::sqrt(PetscRealPart(pass.squares(0, j))), damping_ * ReplicatedNorm(x, j));
+  }
   return PETSC_SUCCESS;
 }
 
