@@ -91,6 +91,16 @@ TEST_F(NystromPC, CutsTheIterationsWithOrWithoutTheShift)
   }
 }
 
+TEST_F(NystromPC, TheTransposedApplyIsThatOfTheTranspose)
+{
+  const KSPHandle ksp = CreateSolver(Distribute(shifted), nystrom);
+  const Dense c = Random(n, 1, 3);
+  const VecHandle forward = DistributeColumn(b, 0), backward = DistributeColumn(b, 0);
+  OK(PCApply(PreconditionerOf(ksp), DistributeColumn(b, 0), forward));
+  OK(PCApplyTranspose(PreconditionerOf(ksp), DistributeColumn(c, 0), backward));
+  EXPECT_LE(Norm(Transpose(c) * Gather(forward) - Transpose(Gather(backward)) * b), 100 * eps * Norm(c) * Norm(Gather(forward)));
+}
+
 TEST_F(NystromPC, FollowsChangesOfTheMatrixTheRankAndTheSeed)
 {
   const MatHandle A = Distribute(shifted);
