@@ -15,8 +15,7 @@ PetscErrorCode Preconditioner::Share(MPI_Comm comm, Matrix r, const std::functio
   summary_ = {r.cols};
   r_ = RankOf(comm) == 0 ? std::move(r) : Matrix();
   PetscCall(OnRoot(comm_, compute));
-  PetscCall(BroadcastBytes(comm_, &summary_, sizeof(summary_)));
-  return Broadcast(comm_, weights_);
+  return Broadcast(comm_, summary_, weights_);
 }
 
 PetscErrorCode Preconditioner::FactorGram(MPI_Comm comm, Matrix gram, PetscReal rounding, bool &usable)

@@ -106,22 +106,19 @@ private:
   PetscErrorCode Factor(View rows)
   {
     constexpr Index panel = 64; // no less than LAPACK's own
-    Sizes a, b;
-    Matrix tau, work;
+    const View b = rows.Columns(n(), rows.cols - n());
+    Array<PetscScalar> tau, work;
     Array<PetscReal> norms;
-    Int length = 0, info = 0;
-    PetscCall(a.Of(rows.Columns(0, n())));
-    PetscCall(b.Of(rows.Columns(n(), rows.cols - n())));
-    PetscCall(tau.Allocate(n(), 1));
+    PetscCall(tau.Allocate(n()));
     PetscCall(norms.Allocate(2 * n()));
     PetscCall(work.Allocate(rows.cols + panel + 1, panel + 2));
-    PetscCall(Narrow(work.rows * work.cols, length));
     std::fill(pivots_.begin(), pivots_.end(), 0);
-    SketchGeqp3(&a.m, &a.n, rows.data, &a.ld, pivots_.data(), tau.data, work.data, &length, IF_COMPLEX(norms.data()) & info);
-    if (info == 0)
-      LAPACKormqr_("L", PetscDefined(USE_COMPLEX) ? "C" : "T", &a.m, &b.n, &a.n, rows.data, &a.ld, tau.data, rows.Column(n()), &a.ld,
-                   work.data, &length, &info);
-    PetscCheck(info == 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's pivoted QR failed with info = %d", int(info));
+    Int info = 0;
+    PetscCall(CallFortran(SketchGeqp3, rows.rows, n(), rows, pivots_.data(), tau.data(), work.data(), work.size(),
+                          IF_COMPLEX(norms.data()) & info));
+    PetscCheck(info == 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's geqp3 failed with info = %d", int(info));
+    PetscCall(
+        CallLapack("ormqr", nullptr, LAPACKormqr_, "L", Op::Adjoint, b.rows, b.cols, n(), rows, tau.data(), b, work.data(), work.size()));
     ZeroBelowDiagonal(rows.Block(0, 0, n(), n()));
     for (Index j = 0; j < rows.cols; ++j) Copy(rows.Block(0, j, n(), 1), top_.Columns(j < n() ? pivots_[j] - 1 : j, 1));
     return PetscLogFlops(2.0 * double(rows.rows) * double(rows.cols) * double(n()));
