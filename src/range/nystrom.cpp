@@ -112,11 +112,8 @@ PetscErrorCode FactorOnRoot(View g, Core &core)
   return FactorNoisyCore(g, skew, core);
 }
 
-PetscErrorCode FactorCore(Sketch &omega, PetscLayout rows, ConstView y, Core &core)
+PetscErrorCode FactorCore(MPI_Comm comm, Matrix g, Core &core)
 {
-  MPI_Comm comm = rows->comm;
-  Matrix g;
-  PetscCall(SketchTall(omega, rows, y, g));
   PetscCall(CheckFinite(comm, g, "The matrix"));
   PetscCall(OnRoot(comm, [&] { return FactorOnRoot(g, core); }));
   PetscCall(BroadcastBytes(comm, &core.defects, sizeof(core.defects)));
@@ -188,17 +185,24 @@ PetscErrorCode OuterProductEigenpairs(MPI_Comm comm, MixedMatrix &z, Index rank,
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Index rank, Factors &factors, const NystromDemand &demand)
+PetscErrorCode NystromFromCore(MPI_Comm comm, Matrix g, Matrix &y, Index rank, Factors &factors, const NystromDemand &demand)
 {
   Core core;
   MixedMatrix z;
   PetscCall(Cite(Paper::BlockSrht));
-  PetscCall(FactorCore(omega, rows, y, core));
+  PetscCall(FactorCore(comm, std::move(g), core));
   PetscCall(WhitenInPlace(core, y));
   z.full = std::move(y);
-  PetscCall(OuterProductEigenpairs(rows->comm, z, rank, factors, INFINITY, demand.precision));
+  PetscCall(OuterProductEigenpairs(comm, z, rank, factors, INFINITY, demand.precision));
   factors.noise = core.noise;
-  return CheckDefects(rows->comm, core.defects, factors.s, demand);
+  return CheckDefects(comm, core.defects, factors.s, demand);
+}
+
+PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Index rank, Factors &factors, const NystromDemand &demand)
+{
+  Matrix g;
+  PetscCall(SketchTall(omega, rows, y, g));
+  return NystromFromCore(rows->comm, std::move(g), y, rank, factors, demand);
 }
 
 } // namespace petscsketch

@@ -20,6 +20,8 @@ constexpr Index NystromWidth(Index rank)
 // core shows defects that are too large for the demand.
 PetscErrorCode NystromEigenpairs(Sketch &omega, PetscLayout rows, Matrix &y, Index rank, Factors &factors,
                                  const NystromDemand &demand = {});
+// The same for any test matrix Q, from y = A Q and the replicated core g = Q^H y.
+PetscErrorCode NystromFromCore(MPI_Comm comm, Matrix g, Matrix &y, Index rank, Factors &factors, const NystromDemand &demand);
 
 // The leading rank eigenpairs of z z^H for a tall block z, whose storage goes to the factors. If z has fewer columns, the missing values
 // are zero and their vectors orthonormal. Otherwise the result ends early once the sum of its values reaches enough.

@@ -15,6 +15,10 @@ constexpr double eps = PETSC_MACHINE_EPSILON;
 constexpr double rounding = 32 * eps;
 // A difference of squares is used only if it is this large beside them, and so has a few digits left.
 constexpr double least_difference = 1e4 * eps;
+// The same beside the noise in A.
+constexpr double digits_above_noise = 100;
+// A trace may be exceeded by so many times that noise, which is only an estimate.
+constexpr double noise_margin = 4;
 // The squares of a norm and of the values each carry twice the relative error of their roots. The bound allows twice the sum.
 constexpr double error_of_squares = 8;
 // The margin of a bound from probes. It is wide because samples whose mean is too low by chance also tend to understate the variance.
@@ -39,15 +43,20 @@ struct Mean {
   }
 };
 
-PetscErrorCode Allocate(ErrorCurve &curve, Index size)
-{
-  PetscCall(curve.estimate.Allocate(size));
-  return curve.bound.Allocate(size);
-}
-
 double UnitOf(const Array<PetscReal> &values)
 {
   return values[0] > 0 ? double(values[0]) : 1;
+}
+
+// Gives the curve its points and their shares. The remainder is what the whole approximation leaves of the total, in the unit of that.
+PetscErrorCode SetShares(bool trace, const Array<PetscReal> &values, double remainder, ErrorCurve &curve)
+{
+  PetscCall(curve.points.Allocate(values.size() + 1));
+  curve.total = 0;
+  for (Index j = 0; j <= values.size(); ++j)
+    curve.total += curve.points[j].share = j < values.size() ? std::pow(values[j] / UnitOf(values), trace ? 1 : 2) : remainder;
+  for (ErrorCurve::Point &point : curve.points) point.share = curve.total > 0 ? point.share / curve.total : 0;
+  return PETSC_SUCCESS;
 }
 
 // c = u^H B w, and the norms of w - u c. In panels, since w is as large as half a stream.
@@ -68,15 +77,6 @@ PetscErrorCode SplitProbes(const InnerProduct &inner, ConstView u, ConstView w, 
   return PETSC_SUCCESS;
 }
 
-// The Nyström approximation of a positive semidefinite matrix is never larger than the matrix.
-PetscErrorCode CheckRemainder(MPI_Comm comm, double relative, double noise)
-{
-  constexpr double noise_margin = 4; // the noise is only an estimate
-  PetscCheck(relative > -std::cbrt(eps) - noise_margin * noise, comm, PETSC_ERR_ARG_WRONG,
-             "The matrix is indefinite: its approximation has a larger trace than it has itself; use -lra_type rsvd or singleview");
-  return PETSC_SUCCESS;
-}
-
 } // namespace
 
 PetscErrorCode Probes::Draw(SketchSource &source, PetscLayout rows, PetscLayout cols, Operator *A)
@@ -87,41 +87,41 @@ PetscErrorCode Probes::Draw(SketchSource &source, PetscLayout rows, PetscLayout 
   return CheckFinite(rows->comm, w, "The matrix");
 }
 
-PetscErrorCode ExactErrors(MPI_Comm comm, bool trace, Magnitude magnitude, const Factors &factors, double resolution, ErrorCurve &curve)
+PetscErrorCode ExactErrors(MPI_Comm comm, bool trace, double size, double inexactness, const Factors &factors, double resolution,
+                           ErrorCurve &curve)
 {
-  const Index rank = factors.s.size();
-  const double scale = UnitOf(factors.s), total = trace ? magnitude.value / scale : PetscSqr(magnitude.value / scale);
-  const double least_square = least_difference * magnitude.inexactness + 100 * factors.noise;
-  PetscCall(Allocate(curve, 0));
-  if (magnitude.value < 0 || !std::isfinite(total)) return PETSC_SUCCESS;
-
-  PetscCall(Allocate(curve, rank + 1));
-  double rest = total, relative = 0;
-  for (Index j = 0; j <= rank; ++j) {
-    relative = rest == 0 ? 0 : rest / total;
-    const double size = std::abs(relative), margin = total > 0 ? rounding * magnitude.inexactness + factors.noise : 0;
-    curve.estimate[j] = trace ? std::max(size, factors.noise) : std::sqrt(size);
-    curve.bound[j] = trace ? size + margin : std::sqrt(size + error_of_squares * margin);
-    if (j < rank) rest -= trace ? factors.s[j] / scale : PetscSqr(factors.s[j] / scale);
+  const auto energy = [&](double value) { return std::pow(value / UnitOf(factors.s), trace ? 1 : 2); };
+  const double total = energy(size), least_square = least_difference * inexactness + digits_above_noise * factors.noise;
+  if (size < 0 || !std::isfinite(total)) return PETSC_SUCCESS;
+  double remainder = total, rest = total;
+  for (const PetscReal value : factors.s) remainder -= energy(value);
+  // The Nyström approximation of a positive semidefinite matrix is never larger than the matrix.
+  PetscCheck(!trace || remainder == 0 || remainder / total > -std::cbrt(eps) - noise_margin * factors.noise, comm, PETSC_ERR_ARG_WRONG,
+             "The matrix is indefinite: its approximation has a larger trace than it has itself; use -lra_type rsvd or singleview");
+  if (!trace && total > 0) {
+    if ((resolution > 0 ? PetscSqr(resolution) : remainder / total) < least_square) return PETSC_SUCCESS;
+    curve.least_resolved = std::sqrt(least_square);
   }
-  curve.remainder = std::max(rest, 0.0);
-  if (trace) return CheckRemainder(comm, relative, factors.noise);
-  if (total > 0 && (resolution > 0 ? PetscSqr(resolution) : relative) < least_square) return Allocate(curve, 0);
-  if (total > 0) curve.least_resolved = std::sqrt(least_square);
+  PetscCall(SetShares(trace, factors.s, std::max(remainder, 0.0), curve));
+  for (Index j = 0; j <= factors.s.size(); ++j) {
+    const double relative = rest == 0 ? 0 : std::abs(rest / total), margin = total > 0 ? rounding * inexactness + factors.noise : 0;
+    curve.points[j].estimate = trace ? std::max(relative, factors.noise) : std::sqrt(relative);
+    curve.points[j].bound = trace ? relative + margin : std::sqrt(relative + error_of_squares * margin);
+    if (j < factors.s.size()) rest -= energy(factors.s[j]);
+  }
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode ErrorsFromResidual(const Approximation &result, ErrorCurve &curve)
 {
   const Array<PetscReal> &s = result.factors.s;
-  const double scale = UnitOf(s), slack = PetscSqr(result.residual_bound / scale) - PetscSqr(result.residual / scale);
-  PetscCall(Allocate(curve, s.size() + 1));
-  curve.remainder = curve.estimate[s.size()] = PetscSqr(result.residual / scale);
-  for (Index j = s.size(); j > 0; --j) curve.estimate[j - 1] = curve.estimate[j] + PetscSqr(s[j - 1] / scale);
-  const double total = curve.estimate[0];
-  for (Index j = 0; j <= s.size(); ++j) {
-    curve.bound[j] = total > 0 ? std::sqrt((curve.estimate[j] + slack) / total) + rounding + result.factors.noise : 0;
-    curve.estimate[j] = total > 0 ? std::sqrt(curve.estimate[j] / total) : 0;
+  const double remainder = PetscSqr(result.residual / UnitOf(s)), slack = PetscSqr(result.residual_bound / UnitOf(s)) - remainder;
+  double rest = 0;
+  PetscCall(SetShares(false, s, remainder, curve));
+  for (Index j = s.size(); j >= 0; --j) {
+    rest += curve.points[j].share;
+    curve.points[j].estimate = std::sqrt(rest);
+    curve.points[j].bound = curve.total > 0 ? std::sqrt(rest + slack / curve.total) + rounding + result.factors.noise : 0;
   }
   return PETSC_SUCCESS;
 }
@@ -167,28 +167,16 @@ PetscErrorCode ProbedErrors(const InnerProduct &inner, bool trace, PetscLayout r
 
   const Mean total(whole);
   const double size = std::max(total.value, least_share * Mean(samples[0]).value);
-  PetscCall(Allocate(curve, rank + 1));
+  const double remainder = std::max(Mean(samples[rank]).value, 0.0) * std::pow(scale / UnitOf(factors.s), trace ? 1 : 2);
+  PetscCall(SetShares(trace, factors.s, remainder, curve));
   for (Index j = 0; j <= rank; ++j) {
     const Mean error(samples[j]);
     const double relative = error.value == 0 ? 0 : std::abs(error.value / size), high = relative * error.factor * total.factor;
-    curve.estimate[j] = trace ? std::max(relative, factors.noise) : std::sqrt(relative);
-    curve.bound[j] = (trace ? high : std::sqrt(high)) + (largest > 0 ? rounding + factors.noise : 0);
+    curve.points[j].estimate = trace ? std::max(relative, factors.noise) : std::sqrt(relative);
+    curve.points[j].bound = (trace ? high : std::sqrt(high)) + (largest > 0 ? rounding + factors.noise : 0);
   }
-  curve.remainder = std::max(Mean(samples[rank]).value, 0.0) * std::pow(scale / UnitOf(factors.s), trace ? 1 : 2);
   // Ranks must agree on what follows from the curve.
-  PetscCall(BroadcastBytes(comm, &curve.remainder, sizeof(curve.remainder)));
-  PetscCall(Broadcast(comm, curve.estimate));
-  return Broadcast(comm, curve.bound);
-}
-
-PetscErrorCode EnergyShares(bool trace, const Array<PetscReal> &values, double remainder, Array<double> &shares)
-{
-  PetscCall(shares.Allocate(values.size() + 1));
-  for (Index j = 0; j < values.size(); ++j) shares[j] = std::pow(values[j] / UnitOf(values), trace ? 1 : 2);
-  shares[values.size()] = remainder;
-  const double total = std::accumulate(shares.begin(), shares.end(), 0.0);
-  for (double &share : shares) share = total > 0 ? share / total : 0;
-  return PETSC_SUCCESS;
+  return Broadcast(comm, curve.points);
 }
 
 } // namespace petscsketch

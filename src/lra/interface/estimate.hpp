@@ -18,34 +18,30 @@ struct Probes {
   PetscErrorCode Draw(SketchSource &source, PetscLayout rows, PetscLayout cols, Operator *A);
 };
 
-// Entry j is for the approximation of rank j. The bound fails to hold with a probability of about 1e-4 at worst.
 struct ErrorCurve {
-  Array<double> estimate;
-  Array<double> bound;
+  // Point j is for the approximation of rank j. The bound fails to hold with a probability of about 1e-4 at worst.
+  struct Point {
+    double estimate;
+    double bound;
+    double share; // of value j in the trace or in the squared norm of A; in the last point, of what all the values leave
+  };
+  Array<Point> points;
+  // What the shares are of, in units of the first value or its square.
+  double total = 0;
   // Estimates below this are lost in rounding, though their bounds hold.
   double least_resolved = 0;
-  // The trace or the squared norm of what the whole approximation leaves, in units of the first value or its square.
-  double remainder = 0;
-};
-
-// The trace or the norm of A, or a negative number where it is not known.
-struct Magnitude {
-  double value = -1;
-  // How many times the rounding errors of A itself it may be off by.
-  double inexactness = 1;
 };
 
 // The errors from the norm or the trace of A, less that of the approximation, which must be a projection, or semidefinite if trace is set.
+// That size is negative if it is not known, and may be off by inexactness times the rounding errors of A itself.
 // The curve is left empty if cancellation would hide an error of the size resolution; 0 stands for the error of the whole approximation.
-PetscErrorCode ExactErrors(MPI_Comm comm, bool trace, Magnitude magnitude, const Factors &factors, double resolution, ErrorCurve &curve);
+PetscErrorCode ExactErrors(MPI_Comm comm, bool trace, double size, double inexactness, const Factors &factors, double resolution,
+                           ErrorCurve &curve);
 
 // For a projection that knows its residual. Nothing cancels, so any error is resolved.
 PetscErrorCode ErrorsFromResidual(const Approximation &result, ErrorCurve &curve);
 
 PetscErrorCode ProbedErrors(const InnerProduct &inner, bool trace, PetscLayout rows, PetscLayout cols, const Probes &probes,
                             const Factors &factors, ErrorCurve &curve);
-
-// Entry j is the share of value j in the trace or in the squared norm of A, and a last one that of the remainder.
-PetscErrorCode EnergyShares(bool trace, const Array<PetscReal> &values, double remainder, Array<double> &shares);
 
 } // namespace petscsketch

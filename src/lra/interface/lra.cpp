@@ -1,5 +1,4 @@
 // The life cycle of an LRA, its types and its viewer.
-#include "dense/tall.hpp"
 #include "lra/interface/lraimpl.hpp"
 #include "sys/context.hpp"
 #include "sys/package.hpp"
@@ -11,47 +10,34 @@ const char *const reason_names[] = {
     "DIVERGED_PRECISION", "DIVERGED_RANK", "CONVERGED_ITERATING", "CONVERGED_RANK", "CONVERGED_TOL", "LRAConvergedReason", "LRA_", nullptr};
 
 // A type from LRARegister(), which works on PETSc's objects.
-class UserMethod : public Method {
-public:
-  UserMethod(LRA lra, LRASolveFn *solve) : lra_(lra), solve_(solve) {}
-
-  PetscErrorCode Solve(Operator &A, SketchSource & /*source*/, const LraTask &task, Approximation &result) override
-  {
-    Factors &factors = result.factors;
-    result.sketch_size = task.sketch_size;
-    result.power_its = task.power_its;
-    MatHandle U, V;
-    VecHandle S;
-    ReadAccess values;
-    PetscCall(factors.u.AllocateZero(A.rows()->n, task.rank));
-    PetscCall(factors.v.AllocateZero(A.cols()->n, task.rank));
-    PetscCall(factors.s.Allocate(task.rank));
-    PetscCall(WrapDense(A.rows(), factors.u, U.out()));
-    PetscCall(WrapDense(A.cols(), factors.v, V.out()));
-    PetscCall(VecCreateSeq(PETSC_COMM_SELF, PetscInt(task.rank), S.out()));
-    PetscCall(solve_(lra_, A.mat(), U, S, V));
-    PetscCall(values.Open(S));
-    for (Index i = 0; i < task.rank; ++i) factors.s[i] = PetscRealPart(values(i, 0));
-    return PETSC_SUCCESS;
-  }
-
-  // The user's function can ask for the iterations and the sketch.
-  bool Takes(LraSetting setting) const override { return setting == LraSetting::Sketch || setting == LraSetting::Iterations; }
-
-private:
-  LRA lra_;
-  LRASolveFn *solve_;
-};
-
-template <PetscErrorCode (*factory)(std::unique_ptr<Method> &)>
-PetscErrorCode Construct(LRA lra)
+PetscErrorCode SolveByUser(Operator &A, const LraTask &task, Approximation &result)
 {
-  return factory(lra->data->method);
+  Factors &factors = result.factors;
+  result.sketch_size = task.sketch_size;
+  result.power_its = task.power_its;
+  MatHandle U, V;
+  VecHandle S;
+  ReadAccess values;
+  PetscCall(factors.u.AllocateZero(A.rows()->n, task.rank));
+  PetscCall(factors.v.AllocateZero(A.cols()->n, task.rank));
+  PetscCall(factors.s.Allocate(task.rank));
+  PetscCall(WrapDense(A.rows(), factors.u, U.out()));
+  PetscCall(WrapDense(A.cols(), factors.v, V.out()));
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, PetscInt(task.rank), S.out()));
+  PetscCall(task.owner->data->user_solve(task.owner, A.mat(), U, S, V));
+  PetscCall(values.Open(S));
+  for (Index i = 0; i < task.rank; ++i) factors.s[i] = PetscRealPart(values(i, 0));
+  return PETSC_SUCCESS;
 }
 
-PetscErrorCode DestroyTypeList()
+// The user's function can ask for the iterations and the sketch.
+constexpr Method user_method{Method::takes_sketch | Method::takes_iterations, SolveByUser};
+
+template <const Method &method>
+PetscErrorCode Construct(LRA lra)
 {
-  return PetscFunctionListDestroy(&lra_types);
+  lra->data->method = &method;
+  return PETSC_SUCCESS;
 }
 
 const char *Describe(LRAConvergedReason reason)
@@ -62,41 +48,32 @@ const char *Describe(LRAConvergedReason reason)
   return "the tolerance is below the rounding errors";
 }
 
-PetscErrorCode ViewMatrix(const Lra &self, PetscViewer viewer)
+PetscErrorCode ViewSettings(Lra &self, PetscViewer viewer)
 {
+  const LraRun run = self.Solved() ? self.result.used : LraRun{self.Sizes(), 0, 0, Precision::Single};
+  const std::pair<const char *, Index> sizes[] = {{"rank", run.rank},
+                                                  {"sketch size", self.stream ? self.stream->sketch_size : run.sketch_size},
+                                                  {self.krylov ? "block Krylov iterations" : "power iterations", run.power_its}};
+  for (const auto &[name, size] : sizes)
+    PetscCall(size < 0 ? PetscViewerASCIIPrintf(viewer, "%s: to be decided\n", name)
+                       : PetscViewerASCIIPrintf(viewer, "%s: %td\n", name, size));
+  if (self.tolerance > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance: %g\n", double(self.tolerance)));
+  if (self.energy > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "energy: %.15g\n", double(self.energy)));
+  if (run.plan != LRA_PLAN_AUTO) PetscCall(PetscViewerASCIIPrintf(viewer, "plan: %s\n", LRAPlans[run.plan]));
+  if (self.precision == LRA_PRECISION_SINGLE)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "precision: %s\n", LRAPrecisions[run.precision == Precision::Single]));
+  if (run.compressed_size) PetscCall(PetscViewerASCIIPrintf(viewer, "compressed size: %td\n", run.compressed_size));
+  if (run.passes) PetscCall(PetscViewerASCIIPrintf(viewer, "passes over the matrix: %td\n", run.passes));
   if (self.centering != LRA_CENTER_NONE) PetscCall(PetscViewerASCIIPrintf(viewer, "centring: %s\n", LRACenterings[self.centering]));
   if (self.B) PetscCall(PetscViewerASCIIPrintf(viewer, "inner product: a matrix of type %s\n", AsObject(self.B.get())->type_name));
   if (self.numbering) PetscCall(PetscViewerASCIIPrintf(viewer, "rows: numbered by the user\n"));
-  if (!self.stream) return PETSC_SUCCESS;
-  const Stream &stream = *self.stream;
-  return PetscViewerASCIIPrintf(viewer, "streaming a matrix of size %" PetscInt_FMT " x %" PetscInt_FMT "\n", stream.rows.get()->N,
-                                stream.Grows() ? PetscInt(stream.next_column) : stream.cols.get()->N);
-}
-
-PetscErrorCode ViewSettings(LRA lra, PetscViewer viewer)
-{
-  Lra &self = *lra->data;
-  const bool solved = self.reason != LRA_CONVERGED_ITERATING;
-  const LraTask &request = solved ? self.result.used : self.request;
-  const std::pair<const char *, Index> sizes[] = {{"rank", request.rank},
-                                                  {"sketch size", self.stream ? self.stream->sketch_size : request.sketch_size},
-                                                  {request.krylov ? "block Krylov iterations" : "power iterations", request.power_its}};
-  for (const auto &[name, size] : sizes)
-    PetscCall(size < 0 ? PetscViewerASCIIPrintf(viewer, "%s: to be decided\n", name)
-                       : PetscViewerASCIIPrintf(viewer, "%s: %" PetscInt_FMT "\n", name, PetscInt(size)));
-  if (self.tolerance > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance: %g\n", double(self.tolerance)));
-  if (self.energy > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "energy: %.15g\n", double(self.energy)));
-  if (request.plan != LRA_PLAN_AUTO) PetscCall(PetscViewerASCIIPrintf(viewer, "plan: %s\n", LRAPlans[request.plan]));
-  if (self.precision == LRA_PRECISION_SINGLE)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "precision: %s\n", LRAPrecisions[!solved || request.precision == Precision::Single]));
-  if (solved && self.result.compressed_size)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "compressed size: %" PetscInt_FMT "\n", PetscInt(self.result.compressed_size)));
-  if (solved && self.result.passes)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "passes over the matrix: %" PetscInt_FMT "\n", PetscInt(self.result.passes)));
-  PetscCall(ViewMatrix(self, viewer));
-  if (!self.method || self.method->Takes(LraSetting::Sketch)) PetscCall(self.source.Describe(viewer));
-  if (solved) PetscCall(PetscViewerASCIIPrintf(viewer, "result: %s\n", Describe(self.reason)));
-  if (solved && self.result.error >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "estimated relative error: %g\n", self.result.error));
+  if (self.stream)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "streaming a matrix of size %" PetscInt_FMT " x %td\n", self.stream->rows.get()->N,
+                                     self.Has(Method::grows) ? self.stream->next_column : self.stream->cols.get()->N));
+  if (!self.method || self.Has(Method::takes_sketch)) PetscCall(self.source.Describe(viewer));
+  if (!self.Solved()) return PETSC_SUCCESS;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "result: %s\n", Describe(self.reason)));
+  if (self.result.error >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "estimated relative error: %g\n", self.result.error));
   return PETSC_SUCCESS;
 }
 
@@ -107,17 +84,33 @@ PetscFunctionList lra_types = nullptr;
 PetscErrorCode RegisterLraTypes()
 {
   PetscCall(PetscClassIdRegister("LRA", &LRA_CLASSID));
-  PetscCall(PetscRegisterFinalize(DestroyTypeList));
-  PetscCall(LRARegister(LRARSVD, Construct<NewRsvd>));
-  PetscCall(LRARegister(LRANYSTROM, Construct<NewNystrom>));
-  PetscCall(LRARegister(LRARPCHOLESKY, Construct<NewRpCholesky>));
-  PetscCall(LRARegister(LRAINCREMENTAL, Construct<NewIncremental>));
-  return LRARegister(LRASINGLEVIEW, Construct<NewSingleView>);
+  PetscCall(PetscRegisterFinalize([] { return PetscFunctionListDestroy(&lra_types); }));
+  PetscCall(LRARegister(LRARSVD, Construct<rsvd_method>));
+  PetscCall(LRARegister(LRANYSTROM, Construct<nystrom_method>));
+  PetscCall(LRARegister(LRARPCHOLESKY, Construct<rpcholesky_method>));
+  PetscCall(LRARegister(LRAINCREMENTAL, Construct<incremental_method>));
+  return LRARegister(LRASINGLEVIEW, Construct<singleview_method>);
 }
 
-PetscErrorCode CheckLra(LRA lra)
+PetscErrorCode CheckLra(LRA lra, const void *output)
 {
-  return CheckObject(lra, LRA_CLASSID, "The LRA");
+  PetscCall(CheckObject(lra, LRA_CLASSID, "The LRA"));
+  return CheckPointer(output, "The output argument");
+}
+
+PetscErrorCode CheckSolved(LRA lra, const void *output)
+{
+  PetscCall(CheckLra(lra));
+  PetscCheck(lra->data->Solved(), CommOf(lra), PETSC_ERR_ORDER,
+             "There is no result for the present matrix and settings; call LRASolve() first");
+  return CheckPointer(output, "The output argument");
+}
+
+PetscErrorCode CheckArgument(LRA lra, void *object, PetscClassId classid, const char *subject, const char *name)
+{
+  PetscCall(CheckLra(lra));
+  PetscCall(CheckObject(object, classid, subject));
+  return CheckSameComm(AsObject(lra), "the LRA", AsObject(object), name);
 }
 
 PetscErrorCode EnsureType(LRA lra)
@@ -149,7 +142,7 @@ PetscErrorCode LRACreate(MPI_Comm comm, LRA *lra)
   PetscCall(PetscSketchInitializePackage());
   PetscCall(PetscHeaderCreate(created, LRA_CLASSID, "LRA", "Low-rank approximation", "LRA", comm, LRADestroy, LRAView));
   *owner.out() = created;
-  PetscCall(New<Lra>(data, AsObject(created)));
+  PetscCall(New<Lra>(data, created));
   created->data = data.release();
   *lra = owner.release();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -184,7 +177,8 @@ PetscErrorCode LRASetSolveFunction(LRA lra, LRASolveFn *solve)
   PetscCheck(solve, CommOf(lra), PETSC_ERR_ARG_NULL, "The solve function is NULL");
   PetscCheck(AsObject(lra)->type_name && !lra->data->method, CommOf(lra), PETSC_ERR_ORDER,
              "Only the constructor that was given to LRARegister() may set the solve function");
-  PetscCall(New<UserMethod>(lra->data->method, lra, solve));
+  lra->data->method = &user_method;
+  lra->data->user_solve = solve;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -203,7 +197,7 @@ PetscErrorCode LRASetType(LRA lra, LRAType type)
              "The type cannot change from %s to %s during a stream; end it with LRASetSizes() or LRASetOperator()",
              AsObject(lra)->type_name, type);
   lra->data->reason = LRA_CONVERGED_ITERATING;
-  lra->data->method.reset();
+  lra->data->method = nullptr;
   lra->data->warned = false;
   PetscCall(PetscObjectChangeTypeName(AsObject(lra), type));
   PetscCall(create(lra));
@@ -213,8 +207,7 @@ PetscErrorCode LRASetType(LRA lra, LRAType type)
 PetscErrorCode LRAGetType(LRA lra, LRAType *type)
 {
   PetscFunctionBegin;
-  PetscCall(CheckLra(lra));
-  PetscCall(CheckPointer(type, "The output argument"));
+  PetscCall(CheckLra(lra, type));
   *type = AsObject(lra)->type_name;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -224,10 +217,9 @@ PetscErrorCode LRAView(LRA lra, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(CheckLra(lra));
   if (!viewer) PetscCall(PetscViewerASCIIGetStdout(CommOf(lra), &viewer));
-  PetscCall(CheckObject(viewer, PETSC_VIEWER_CLASSID, "The viewer"));
-  PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(viewer), "the viewer"));
+  PetscCall(CheckArgument(lra, viewer, PETSC_VIEWER_CLASSID, "The viewer", "the viewer"));
   if (IsOfType(viewer, PETSCVIEWERASCII)) PetscCall(PetscObjectPrintClassNamePrefixType(AsObject(lra), viewer));
-  else PetscCall(WriteStream(lra, viewer));
-  PetscCall(ViewAscii(viewer, [&] { return ViewSettings(lra, viewer); }));
+  else PetscCall(WriteStream(*lra->data, viewer));
+  PetscCall(ViewAscii(viewer, [&] { return ViewSettings(*lra->data, viewer); }));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,9 +1,9 @@
 // The LRA object.
 #pragma once
 
-#include "lra/interface/numbering.hpp"
 #include "lra/interface/stream.hpp"
 #include "operator/changes.hpp"
+#include "sys/checks.hpp"
 
 #include <petsc/private/petscimpl.h>
 
@@ -11,9 +11,7 @@ namespace petscsketch {
 
 // What a solve leaves. Its objects are lent to the user until the next one.
 struct LraResult {
-  LraTask used;
-  Index passes = 0;
-  Index compressed_size = 0;
+  LraRun used;
   MatHandle U;
   MatHandle V;
   VecHandle S;
@@ -25,9 +23,9 @@ struct LraResult {
   MatHandle approximation;
   VecHandle energies;
 
-  // The error is negative until it is estimated. The shares come with it.
+  // The error is negative until it is estimated. The curve comes with it.
   double error = -1;
-  Array<double> shares;
+  ErrorCurve curve;
 
   // The state of the matrices when the error was recorded, by which a later change is noticed.
   Stamp matrix;
@@ -36,19 +34,18 @@ struct LraResult {
   Witness witness;
 };
 
-// Tells a layout from others.
-struct Partition {
-  std::uint64_t ranks = 0;
-  std::uint64_t digest = 0;
-};
+// Its sizes are those that the user has set.
+struct Lra : LraSizes {
+  explicit Lra(LRA lra) : owner(lra), comm(CommOf(lra)), source(AsObject(lra), "lra_sketch_") {}
 
-struct Lra {
-  explicit Lra(PetscObject owner) : source(owner, "lra_sketch_") {}
+  LRA owner;
+  MPI_Comm comm;
 
-  // What the user has set.
-  std::unique_ptr<Method> method;
+  // The other settings.
+  const Method *method = nullptr;
+  LRASolveFn *user_solve = nullptr;
   SketchSource source;
-  LraTask request;
+  PetscBool krylov = PETSC_FALSE;
   PetscReal tolerance = 0;
   PetscReal energy = 0;
   LRACentering centering = LRA_CENTER_NONE;
@@ -64,19 +61,18 @@ struct Lra {
   LayoutHandle rows;
   LayoutHandle cols;
   std::unique_ptr<Stream> stream;
-  // Whether the layout of a loaded stream is only PETSc's default, and gives way to that of the user's next object.
-  bool guessed_layout = false;
-  // The partition on which a loaded stream without a numbering was saved, until it has been compared with the user's; or no ranks.
-  Partition saved_partition;
-  // The inner product as it was when it last matched the stream.
-  Stamp matched_inner_product;
 
   // The result counts only while the reason is not LRA_CONVERGED_ITERATING.
   LRAConvergedReason reason = LRA_CONVERGED_ITERATING;
   LraResult result;
 
+  LRAType type() const { return AsObject(owner)->type_name; }
+  bool Has(Method::Trait trait) const { return method->Has(trait); }
+  bool Solved() const { return reason != LRA_CONVERGED_ITERATING; }
+  // Those that were used, or before a solve those that are set.
+  const LraSizes &Sizes() const { return Solved() ? static_cast<const LraSizes &>(result.used) : *this; }
   // The numbering, if the stream keeps its rows sorted.
-  const RowNumbering *Sorting() const { return stream && !stream->Grows() ? numbering.get() : nullptr; }
+  const RowNumbering *Sorting() const { return stream && !Has(Method::grows) ? numbering.get() : nullptr; }
 };
 
 constexpr Index default_rank = 10;
@@ -85,28 +81,31 @@ constexpr Index default_largest_rank = 2048;
 
 extern PetscFunctionList lra_types;
 
-PetscErrorCode CheckLra(LRA lra);
-PetscErrorCode CheckSolved(LRA lra);
+// The first two check the output argument too, if they are given one.
+PetscErrorCode CheckLra(LRA lra, const void *output = "");
+PetscErrorCode CheckSolved(LRA lra, const void *output = "");
+// That this is an object of the class, on the communicator of the LRA. The names begin and end a sentence.
+PetscErrorCode CheckArgument(LRA lra, void *object, PetscClassId classid, const char *subject, const char *name);
 // Sets the default type if there is none.
 PetscErrorCode EnsureType(LRA lra);
 
 // The settings as a method is given them. The rank is the limit if there is a tolerance.
-LraTask TaskOf(const Lra &self, const Metric &metric);
+LraTask TaskOf(Lra &self, const Metric &metric);
 // Prints "the LRA type T text" for a setting that cannot act, once.
-PetscErrorCode Warn(LRA lra, const char *text);
+PetscErrorCode Warn(Lra &self, const char *text);
 // That the type has a use for each setting that was made.
-PetscErrorCode CheckSettings(LRA lra, bool streaming);
+PetscErrorCode CheckSettings(Lra &self, bool streaming);
 // That the rank and the sketch size suit each other and an m x n matrix. cols is null if n is open.
-PetscErrorCode CheckSizes(LRA lra, PetscLayout rows, PetscLayout cols);
+PetscErrorCode CheckSizes(const Lra &self, PetscLayout rows, PetscLayout cols);
 // Opens the metric, and checks that the settings are still those that the stream began with. The inner product is compared by its
 // products if thorough is set or its state has changed.
-PetscErrorCode ResumeStream(LRA lra, LraMetric &metric, bool thorough);
+PetscErrorCode ResumeStream(Lra &self, Metric &metric, bool thorough);
 // Drops the operator, the sizes and the stream.
 void ForgetMatrix(Lra &self);
 // Once the layout of a loaded stream is the user's.
-PetscErrorCode WarnOfNewPartition(LRA lra);
+PetscErrorCode WarnOfNewPartition(Stream &stream);
 // To a binary viewer.
-PetscErrorCode WriteStream(LRA lra, PetscViewer viewer);
+PetscErrorCode WriteStream(Lra &self, PetscViewer viewer);
 
 } // namespace petscsketch
 

@@ -2,44 +2,52 @@
 #pragma once
 
 #include "dense/mixed.hpp"
+#include "lra/interface/metric.hpp"
 #include "mat/interface/source.hpp"
 #include "range/factors.hpp"
-#include "range/metric.hpp"
 
 #include <petscsketchlra.h>
 
 namespace petscsketch {
 
 class Stream;
+struct Method;
+struct OnePass;
 
-// What a method is asked for. A negative size is the method's to decide.
-struct LraTask {
+// What a user may leave to the method, by a negative size.
+struct LraSizes {
   Index rank = -1;
   Index sketch_size = -1;
   Index power_its = -1;
-  bool krylov = false;
   LRAPlan plan = LRA_PLAN_AUTO;
+};
+
+// What a method is asked for.
+struct LraTask : LraSizes {
+  LRA owner;
+  const Method &method;
+  SketchSource &source;
+  // What measures the columns of A. It is Euclidean unless the method takes an inner product.
+  const Metric &metric;
+  bool krylov = false;
   // The relative error that is wanted, from -lra_tol or -lra_energy, or 0. Only a method that stops by itself need look at it.
   double tolerance = 0;
   // Whether a method that centres by itself is to approximate H A H, where H subtracts from a vector its mean.
   bool center = false;
-  // What measures the columns of A. It is Euclidean unless the method takes an inner product.
-  const Metric *metric = nullptr;
   // That of the large products. The operator has been set to it.
   Precision precision = Precision::Full;
-
-  bool Iterates() const { return power_its > 0 || (power_its < 0 && krylov); }
 };
 
-// What a method gives back.
-struct Approximation {
-  Factors factors;
-  // The plan and the sizes that were used; the last two are 0 where they do not apply.
-  LRAPlan plan = LRA_PLAN_AUTO;
-  Index sketch_size = -1;
-  Index power_its = 0;
+// What was used. The counts are 0 where they do not apply.
+struct LraRun : LraSizes {
   Index passes = 0;
   Index compressed_size = 0;
+  Precision precision = Precision::Full;
+};
+
+// What a method gives back. The interface fills in the rank and the precision.
+struct Approximation : LraRun {
+  Factors factors;
   // From a semidefinite method that knows it: the trace of the matrix that was approximated. The errors then follow from the values.
   double trace = -1;
   // From a projection that knows it: the norm of A less the approximation, and a bound on that norm. The errors follow likewise.
@@ -51,36 +59,42 @@ struct Approximation {
   Matrix mean;
 };
 
-// The settings that not every method has a use for.
-enum class LraSetting { Sketch, Iterations, Plan, InnerProduct, Precision };
+// Factors of exactly the rank of the task, which is at most min(m, n), unless the method stops by itself. Collective.
+using LraSolver = PetscErrorCode(Operator &A, const LraTask &task, Approximation &result);
 
-class Method {
-public:
-  virtual ~Method() = default;
+struct Method {
+  enum Trait : unsigned {
+    // A must be positive semidefinite, and errors are measured in the trace norm.
+    semidefinite = 1 << 0,
+    // The approximation is a projection of A, so that |A|^2 = |s|^2 + |error|^2.
+    projection = 1 << 1,
+    // One call meets a tolerance. The rank of the task is then a limit, and the factors have any rank from 1 up to it, of which the
+    // interface keeps the least that is enough. Other methods are called with growing ranks.
+    stops_by_itself = 1 << 2,
+    // The method needs the entries of A itself, and so heeds LraTask::center. Other methods are given a centred operator.
+    centers_by_itself = 1 << 3,
+    // The number of columns of its stream is that of the snapshots so far, rather than fixed beforehand.
+    grows = 1 << 4,
+    // The settings that it has a use for. The interface refuses the others.
+    takes_sketch = 1 << 5,
+    takes_iterations = 1 << 6,
+    takes_plan = 1 << 7,
+    takes_inner_product = 1 << 8,
+    takes_precision = 1 << 9
+  };
 
-  // Factors of exactly the rank of the task, which is at most min(m, n), unless the method stops by itself. Collective.
-  virtual PetscErrorCode Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) = 0;
+  unsigned traits;
+  LraSolver *solve;
+  // Null if the method needs all of A at once.
+  PetscErrorCode (*new_stream)(std::unique_ptr<Stream> &stream) = nullptr;
+  // For SolveOnePass() and NewSketchStream(), if those are the two above.
+  const OnePass *one_pass = nullptr;
 
-  // Whether A must be positive semidefinite, and errors are measured in the trace norm.
-  virtual bool IsSemidefinite() const { return false; }
-  // Whether the approximation is a projection of A, so that |A|^2 = |s|^2 + |error|^2.
-  virtual bool IsProjection() const { return false; }
-  // Whether one call meets a tolerance. The rank of the task is then a limit, and the factors have any rank from 1 up to it, of which
-  // the interface keeps the least that is enough. Other methods are called with growing ranks.
-  virtual bool StopsByItself() const { return false; }
-  // Whether the method needs the entries of A itself, and so heeds LraTask::center. Other methods are given a centred operator.
-  virtual bool CentersByItself() const { return false; }
-  // The interface refuses the others.
-  virtual bool Takes(LraSetting setting) const { return setting == LraSetting::Sketch; }
-
-  // Leaves stream empty if the method needs all of A at once.
-  virtual PetscErrorCode NewStream(std::unique_ptr<Stream> & /*stream*/) { return PETSC_SUCCESS; }
+  bool Has(Trait trait) const { return traits & trait; }
 };
 
-PetscErrorCode NewRsvd(std::unique_ptr<Method> &method);
-PetscErrorCode NewNystrom(std::unique_ptr<Method> &method);
-PetscErrorCode NewRpCholesky(std::unique_ptr<Method> &method);
-PetscErrorCode NewIncremental(std::unique_ptr<Method> &method);
-PetscErrorCode NewSingleView(std::unique_ptr<Method> &method);
+extern const Method rsvd_method, nystrom_method, rpcholesky_method, incremental_method, singleview_method;
+
+LraSolver RandomizedSvd;
 
 } // namespace petscsketch

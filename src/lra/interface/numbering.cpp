@@ -1,6 +1,5 @@
 #include "lra/interface/numbering.hpp"
 
-#include "dense/access.hpp"
 #include "dense/tall.hpp"
 #include "sys/checksum.hpp"
 
@@ -76,26 +75,25 @@ PetscErrorCode RowNumbering::Move(bool sort, View a) const
 }
 
 template <bool transpose>
-PetscErrorCode SortedMat::Multiply(Mat shell, Vec x, Vec y)
+PetscErrorCode SortedOperator::Multiply(Mat shell, Vec x, Vec y)
 {
-  auto &self = ShellContext<SortedMat>(shell);
+  auto &self = ShellContext<SortedOperator>(shell);
   ReadAccess given;
   WriteAccess out;
   Matrix in;
-  if (!self.op_) PetscCall(CreateOperator(self.A_, self.op_));
   PetscCall(given.Open(x));
   PetscCall(out.Open(y));
   PetscCall(in.Assign(given));
   if (transpose || self.hermitian_) PetscCall(self.numbering_->Unsort(in));
-  PetscCall(transpose ? self.op_->MultTranspose(in, out) : self.op_->Mult(in, out));
+  PetscCall(transpose ? self.given_->MultTranspose(in, out) : self.given_->Mult(in, out));
   if (!transpose || self.hermitian_) PetscCall(self.numbering_->Sort(out));
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode SortedMat::Open(Mat A, const RowNumbering *numbering, bool hermitian)
+PetscErrorCode SortedOperator::Open(Mat A, const RowNumbering *numbering, bool hermitian)
 {
-  A_ = A;
-  if (!A || !numbering || !numbering->permutes()) return PETSC_SUCCESS;
+  PetscCall(CreateOperator(A, given_));
+  if (!numbering || !numbering->permutes()) return PETSC_SUCCESS;
   numbering_ = numbering;
   hermitian_ = hermitian;
   PetscLayout rows = RowLayout(A), cols = ColumnLayout(A);
@@ -103,39 +101,8 @@ PetscErrorCode SortedMat::Open(Mat A, const RowNumbering *numbering, bool hermit
   if (hermitian) PetscCall(CheckSameLayout(rows->comm, numbering->layout(), "row numbers", cols, "columns of the matrix"));
   PetscCall(MatCreateShell(rows->comm, rows->n, cols->n, rows->N, cols->N, this, shell_.out()));
   PetscCall(SetShellOperation(shell_, MATOP_MULT, Multiply<false>));
-  return SetShellOperation(shell_, MATOP_MULT_TRANSPOSE, Multiply<true>);
-}
-
-PetscErrorCode LraMetric::Open(Mat B, PetscLayout rows, const RowNumbering *numbering, bool sorted)
-{
-  given_ = B;
-  numbering_ = numbering;
-  sorted_ = sorted;
-  if (numbering) PetscCall(CheckSameLayout(rows->comm, numbering->layout(), "row numbers", rows, "rows of the matrix"));
-  PetscCall(Metric::Open(B, rows));
-  if (!sorted || !numbering) return PETSC_SUCCESS;
-  PetscCall(matrix_.Open(B, numbering, true));
-  return Metric::Open(matrix_.get(), rows);
-}
-
-PetscErrorCode LraMetric::Fingerprint(double &fingerprint) const
-{
-  if (sorted_ || !numbering_) return Metric::Fingerprint(fingerprint);
-  LraMetric sorted(inner().comm());
-  PetscCall(sorted.Open(given_, numbering_->layout(), numbering_, true));
-  return sorted.Fingerprint(fingerprint);
-}
-
-// Those from the diagonal, which the sorted shell hides, are the same in any order. Estimates must be made in the sorted one.
-PetscErrorCode LraMetric::Weights(Matrix &weights) const
-{
-  std::unique_ptr<Operator> op;
-  if (given_ && numbering_ && sorted_) PetscCall(CreateOperator(given_, op));
-  if (!op || !op->HasEntries()) return Metric::Weights(weights);
-  Metric unsorted(inner().comm());
-  PetscCall(unsorted.Open(given_, numbering_->layout()));
-  PetscCall(unsorted.Weights(weights));
-  return numbering_->Sort(weights);
+  PetscCall(SetShellOperation(shell_, MATOP_MULT_TRANSPOSE, Multiply<true>));
+  return CreateOperator(shell_, sorted_);
 }
 
 } // namespace petscsketch

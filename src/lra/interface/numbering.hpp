@@ -4,7 +4,7 @@
 // picks its random numbers. A stream that grows treats all rows alike, and keeps the user's order while it runs.
 #pragma once
 
-#include "range/metric.hpp"
+#include "operator/operator.hpp"
 
 #include <petscsf.h>
 
@@ -47,41 +47,24 @@ private:
   Handle<PetscSF, PetscSFDestroy> graph_;
 };
 
-// A matrix with sorted rows, and sorted columns too if it is Hermitian. Like an Operator, it must go before the matrix is changed.
-class SortedMat {
+// The operator of a matrix with sorted rows, and sorted columns too if it is Hermitian. It must go before the matrix is changed.
+class SortedOperator {
 public:
   // The numbering may be null. Collective.
   PetscErrorCode Open(Mat A, const RowNumbering *numbering, bool hermitian);
 
-  // A itself if there is nothing to sort, and else a shell.
-  Mat get() const { return shell_ ? shell_.get() : A_; }
+  // Null until it is open. That of A itself if there is nothing to sort, and else that of a shell.
+  Operator *get() const { return sorted_ ? sorted_.get() : given_.get(); }
+  Operator &given() const { return *given_; }
 
 private:
   template <bool transpose>
   static PetscErrorCode Multiply(Mat shell, Vec x, Vec y);
 
-  Mat A_ = nullptr;
   const RowNumbering *numbering_ = nullptr;
   bool hermitian_ = false;
-  std::unique_ptr<Operator> op_; // made by the first product
   MatHandle shell_;
-};
-
-// The inner product of an LRA, for vectors in either order. Its fingerprint is the same in both.
-class LraMetric : public Metric {
-public:
-  using Metric::Metric;
-
-  // B and the numbering may be null. Both must suit the layout.
-  PetscErrorCode Open(Mat B, PetscLayout rows, const RowNumbering *numbering, bool sorted);
-  PetscErrorCode Fingerprint(double &fingerprint) const;
-  PetscErrorCode Weights(Matrix &weights) const;
-
-private:
-  Mat given_ = nullptr;
-  const RowNumbering *numbering_ = nullptr;
-  bool sorted_ = false;
-  SortedMat matrix_;
+  std::unique_ptr<Operator> given_, sorted_;
 };
 
 } // namespace petscsketch

@@ -28,15 +28,18 @@ PetscErrorCode SketchCore(const Sketches &under, Operator &A, View z)
 
 } // namespace
 
-PetscErrorCode Sketches::Draw(SketchSource &source, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s)
+PetscErrorCode Sketches::Begin(SketchSource &source, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s, Operator *A)
 {
   rows = row_layout;
   cols = column_layout;
   PetscCall(source.Draw(l, cols->N, range_role, omega));
-  if (s == 0) return PETSC_SUCCESS;
-  PetscCall(source.Draw(l, rows->N, corange_role, gamma));
-  PetscCall(source.Draw(s, rows->N, left_core_role, phi));
-  return source.Draw(s, cols->N, right_core_role, psi);
+  if (s > 0) {
+    PetscCall(source.Draw(l, rows->N, corange_role, gamma));
+    PetscCall(source.Draw(s, rows->N, left_core_role, phi));
+    PetscCall(source.Draw(s, cols->N, right_core_role, psi));
+  }
+  PetscCall(Compute(*this, A));
+  return CheckFinite("The matrix");
 }
 
 PetscErrorCode Sketches::Compute(const Sketches &under, Operator *A)
@@ -66,29 +69,28 @@ PetscErrorCode Sketches::CheckFinite(const char *what) const
   return PETSC_SUCCESS;
 }
 
-Index OnePassMethod::SketchSize(const LraTask &task, PetscLayout rows, PetscLayout cols)
+Index OnePassSketchSize(const LraTask &task, PetscLayout rows, PetscLayout cols)
 {
   // The error of the single view behaves as that of Nyström does.
   return std::min<Index>({task.sketch_size > 0 ? task.sketch_size : NystromWidth(task.rank), rows->N, cols->N});
 }
 
-PetscErrorCode OnePassMethod::Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result)
+PetscErrorCode SolveOnePass(Operator &A, const LraTask &task, Approximation &result)
 {
-  const Index l = result.sketch_size = SketchSize(task, A.rows(), A.cols());
-  if (task.Iterates() && l < std::min(A.rows()->N, A.cols()->N)) {
+  const OnePass &method = *task.method.one_pass;
+  const Index l = result.sketch_size = OnePassSketchSize(task, A.rows(), A.cols());
+  if ((task.power_its > 0 || (task.power_its < 0 && task.krylov)) && l < std::min(A.rows()->N, A.cols()->N)) {
     LraTask sized = task;
     sized.sketch_size = l;
     sized.power_its = result.power_its = task.power_its < 0 ? default_power_its : task.power_its;
-    return Iterate(A, source, sized, result);
+    return method.iterate(A, sized, result);
   }
   Sketches sketches;
-  PetscCall(task.metric->Weights(sketches.weights));
-  PetscCall(sketches.Draw(source, A.rows(), A.cols(), l, CoreSize(l)));
-  PetscCall(sketches.Compute(sketches, &A));
-  PetscCall(sketches.CheckFinite("The matrix"));
+  PetscCall(task.metric.Weights(sketches.weights));
+  PetscCall(sketches.Begin(task.source, A.rows(), A.cols(), l, method.core_size(l), &A));
   result.passes = sketches.gamma ? 3 : 1;
   const EventScope event(Event::LRAFactor);
-  return Factor(sketches, false, task, result.factors);
+  return method.factor(sketches, false, task, result.factors);
 }
 
 } // namespace petscsketch

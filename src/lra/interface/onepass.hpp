@@ -16,25 +16,24 @@ struct Sketches {
   Matrix x; // (Γ W A)^T
   Matrix z; // Φ W A Ψ^T, replicated
 
-  PetscErrorCode Draw(SketchSource &source, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s);
+  // Draws the random matrices, given the weights, and goes on to Compute().
+  PetscErrorCode Begin(SketchSource &source, PetscLayout row_layout, PetscLayout column_layout, Index l, Index s, Operator *A);
   // Computes y, x and z of A, or zeros if A is null. The random matrices are those of under, which may be this object.
   PetscErrorCode Compute(const Sketches &under, Operator *A);
   PetscErrorCode CheckFinite(const char *what) const;
 };
 
-class OnePassMethod : public Method {
-public:
-  PetscErrorCode Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) final;
-  PetscErrorCode NewStream(std::unique_ptr<Stream> &stream) final;
-
-  static Index SketchSize(const LraTask &task, PetscLayout rows, PetscLayout cols);
-  virtual Index CoreSize(Index l) const = 0;
+// What sets such a method apart.
+struct OnePass {
+  Index (*core_size)(Index l);
   // Unless keep is set, the sketches of A may be overwritten.
-  virtual PetscErrorCode Factor(Sketches &sketches, bool keep, const LraTask &task, Factors &factors) = 0;
-
-private:
+  PetscErrorCode (*factor)(Sketches &sketches, bool keep, const LraTask &task, Factors &factors);
   // For a user who spends further passes on a stored matrix. The task has all its sizes.
-  virtual PetscErrorCode Iterate(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) = 0;
+  LraSolver *iterate;
 };
+
+Index OnePassSketchSize(const LraTask &task, PetscLayout rows, PetscLayout cols);
+LraSolver SolveOnePass;
+PetscErrorCode NewSketchStream(std::unique_ptr<Stream> &stream);
 
 } // namespace petscsketch

@@ -1,8 +1,8 @@
 // The settings of an LRA.
 #include "lra/interface/lraimpl.hpp"
-#include "sys/checks.hpp"
 
 #include <array>
+#include <functional>
 
 namespace petscsketch {
 namespace {
@@ -13,53 +13,27 @@ PetscErrorCode PrintProgress(LRA lra, PetscInt it, PetscInt sketch_size, PetscIn
                      sketch_size, rank, double(error));
 }
 
-PetscErrorCode SetSize(LRA lra, Index LraTask::*size, PetscInt value, PetscInt least, const char *what)
+// valid tells whether the value is in range, and rule ends the message if it is not.
+template <typename Setting, typename Value>
+PetscErrorCode Set(LRA lra, Setting setting, Value value, const char *what, bool valid, const char *rule)
 {
   PetscCall(CheckLra(lra));
-  PetscCall(CheckSameInteger(CommOf(lra), value, what));
-  PetscCheck(value >= least || value == PETSC_DECIDE, CommOf(lra), PETSC_ERR_ARG_OUTOFRANGE,
-             "%s is %" PetscInt_FMT "; it must be at least %" PetscInt_FMT ", or PETSC_DECIDE", what, value, least);
-  lra->data->request.*size = value;
+  PetscCall(std::is_floating_point_v<Value> ? CheckSameReal(CommOf(lra), PetscReal(value), what)
+                                            : CheckSameInteger(CommOf(lra), PetscInt64(value), what));
+  PetscCheck(valid, CommOf(lra), PETSC_ERR_ARG_OUTOFRANGE, "%s is %g%s", what, double(value), rule);
+  lra->data->*setting = value;
   lra->data->reason = LRA_CONVERGED_ITERATING;
   return PETSC_SUCCESS;
 }
 
-template <typename Store>
-PetscErrorCode SetChoice(LRA lra, int value, int last, const char *what, Store store)
-{
-  PetscCall(CheckLra(lra));
-  PetscCall(CheckSameInteger(CommOf(lra), value, what));
-  PetscCheck(value >= 0 && value <= last, CommOf(lra), PETSC_ERR_ARG_OUTOFRANGE, "%s is %d, which is not a value of its type", what, value);
-  store(*lra->data);
-  lra->data->reason = LRA_CONVERGED_ITERATING;
-  return PETSC_SUCCESS;
-}
-
-// The tolerance or the energy. meaning goes into the message.
-PetscErrorCode SetFraction(LRA lra, PetscReal Lra::*fraction, PetscReal value, const char *what, const char *meaning)
-{
-  PetscCall(CheckLra(lra));
-  PetscCall(CheckSameReal(CommOf(lra), value, what));
-  PetscCheck(value >= 0 && value < 1, CommOf(lra), PETSC_ERR_ARG_OUTOFRANGE, "%s is %g; %s, and 0 means none", what, double(value),
-             meaning);
-  lra->data->*fraction = value;
-  lra->data->reason = LRA_CONVERGED_ITERATING;
-  return PETSC_SUCCESS;
-}
+constexpr char enum_rule[] = ", which is not a value of its type", size_rule[] = "; it must be at least 1, or PETSC_DECIDE";
 
 template <typename Value, typename Getter>
 PetscErrorCode Get(LRA lra, Value *value, Getter getter)
 {
-  PetscCall(CheckLra(lra));
-  PetscCall(CheckPointer(value, "The output argument"));
-  *value = getter(*lra->data);
+  PetscCall(CheckLra(lra, value));
+  *value = Value(std::invoke(getter, *lra->data));
   return PETSC_SUCCESS;
-}
-
-PetscErrorCode GetSize(LRA lra, Index LraTask::*size, PetscInt *value)
-{
-  return Get(lra, value,
-             [&](const Lra &self) { return PetscInt((self.reason == LRA_CONVERGED_ITERATING ? self.request : self.result.used).*size); });
 }
 
 // On the command line there is no PETSC_DECIDE: a size of -1 is a mistake.
@@ -78,18 +52,17 @@ PetscErrorCode ReadOptions(LRA lra, OptionItems PetscOptionsObject)
 {
   Lra &self = *lra->data;
   std::array<char, 128> type{};
-  PetscBool given = PETSC_FALSE, flag = self.request.krylov ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool given = PETSC_FALSE, flag = self.krylov;
   PetscReal tolerance = self.tolerance, energy = self.energy;
-  auto centering = PetscEnum(self.centering), plan = PetscEnum(self.request.plan), precision = PetscEnum(self.precision);
+  auto centering = PetscEnum(self.centering), plan = PetscEnum(self.plan), precision = PetscEnum(self.precision);
   const char *current = AsObject(lra)->type_name;
   PetscCall(
       PetscOptionsFList("-lra_type", "Method", "LRASetType", lra_types, current ? current : LRARSVD, type.data(), type.size(), &given));
   PetscCall(given ? LRASetType(lra, type.data()) : EnsureType(lra));
-  PetscCall(ReadSize(lra, PetscOptionsObject, "-lra_rank", "Rank, or with a tolerance the largest rank", "LRASetRank", self.request.rank,
-                     LRASetRank));
   PetscCall(
-      ReadSize(lra, PetscOptionsObject, "-lra_sketch_size", "Sketch size", "LRASetSketchSize", self.request.sketch_size, LRASetSketchSize));
-  PetscCall(ReadSize(lra, PetscOptionsObject, "-lra_power_its", "Power iterations", "LRASetPowerIterations", self.request.power_its,
+      ReadSize(lra, PetscOptionsObject, "-lra_rank", "Rank, or with a tolerance the largest rank", "LRASetRank", self.rank, LRASetRank));
+  PetscCall(ReadSize(lra, PetscOptionsObject, "-lra_sketch_size", "Sketch size", "LRASetSketchSize", self.sketch_size, LRASetSketchSize));
+  PetscCall(ReadSize(lra, PetscOptionsObject, "-lra_power_its", "Power iterations", "LRASetPowerIterations", self.power_its,
                      LRASetPowerIterations));
   PetscCall(PetscOptionsBool("-lra_block_krylov", "Keep the blocks of all iterations", "LRASetBlockKrylov", flag, &flag, &given));
   if (given) PetscCall(LRASetBlockKrylov(lra, flag));
@@ -142,14 +115,11 @@ PetscErrorCode LRAGetOptionsPrefix(LRA lra, const char *prefix[])
 PetscErrorCode LRASetOperator(LRA lra, Mat A)
 {
   PetscFunctionBegin;
-  PetscCall(CheckLra(lra));
-  PetscCall(CheckObject(A, MAT_CLASSID, "The matrix"));
-  PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(A), "the matrix"));
-  Lra &self = *lra->data;
+  PetscCall(CheckArgument(lra, A, MAT_CLASSID, "The matrix", "the matrix"));
   MatHandle shared;
   PetscCall(shared.Share(A));
-  ForgetMatrix(self);
-  self.A = std::move(shared);
+  ForgetMatrix(*lra->data);
+  lra->data->A = std::move(shared);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,13 +133,8 @@ PetscErrorCode LRASetInnerProduct(LRA lra, Mat B)
   PetscFunctionBegin;
   PetscCall(CheckLra(lra));
   PetscCall(CheckSameInteger(CommOf(lra), B != nullptr, "Whether there is an inner product"));
-  if (B) {
-    PetscCall(CheckObject(B, MAT_CLASSID, "The matrix of the inner product"));
-    PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(B), "the inner product"));
-    PetscCall(lra->data->B.Share(B));
-  } else {
-    lra->data->B.reset();
-  }
+  if (B) PetscCall(CheckArgument(lra, B, MAT_CLASSID, "The matrix of the inner product", "the inner product"));
+  PetscCall(lra->data->B.Share(B));
   lra->data->reason = LRA_CONVERGED_ITERATING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -204,103 +169,98 @@ PetscErrorCode LRAGetRowNumbering(LRA lra, IS *numbers)
 
 PetscErrorCode LRASetCentering(LRA lra, LRACentering centering)
 {
-  return SetChoice(lra, centering, LRA_CENTER_ROWS, "The centring", [&](Lra &self) { self.centering = centering; });
+  return Set(lra, &Lra::centering, centering, "The centring", unsigned(centering) <= LRA_CENTER_ROWS, enum_rule);
 }
 
 PetscErrorCode LRAGetCentering(LRA lra, LRACentering *centering)
 {
-  return Get(lra, centering, [](const Lra &self) { return self.centering; });
+  return Get(lra, centering, &Lra::centering);
 }
 
 PetscErrorCode LRASetPlan(LRA lra, LRAPlan plan)
 {
-  return SetChoice(lra, plan, LRA_PLAN_COMPRESSED, "The plan", [&](Lra &self) { self.request.plan = plan; });
+  return Set(lra, &Lra::plan, plan, "The plan", unsigned(plan) <= LRA_PLAN_COMPRESSED, enum_rule);
 }
 
 PetscErrorCode LRAGetPlan(LRA lra, LRAPlan *plan)
 {
-  return Get(lra, plan, [](const Lra &self) { return (self.reason == LRA_CONVERGED_ITERATING ? self.request : self.result.used).plan; });
+  return Get(lra, plan, [](const Lra &self) { return self.Sizes().plan; });
 }
 
 PetscErrorCode LRASetPrecision(LRA lra, LRAPrecision precision)
 {
-  return SetChoice(lra, precision, LRA_PRECISION_SINGLE, "The precision", [&](Lra &self) { self.precision = precision; });
+  return Set(lra, &Lra::precision, precision, "The precision", unsigned(precision) <= LRA_PRECISION_SINGLE, enum_rule);
 }
 
 PetscErrorCode LRAGetPrecision(LRA lra, LRAPrecision *precision)
 {
-  return Get(lra, precision, [](const Lra &self) { return self.precision; });
+  return Get(lra, precision, &Lra::precision);
 }
 
 PetscErrorCode LRASetRank(LRA lra, PetscInt rank)
 {
-  return SetSize(lra, &LraTask::rank, rank, 1, "The rank");
+  return Set(lra, &Lra::rank, rank, "The rank", rank >= 1 || rank == PETSC_DECIDE, size_rule);
 }
 
 PetscErrorCode LRAGetRank(LRA lra, PetscInt *rank)
 {
-  return GetSize(lra, &LraTask::rank, rank);
+  return Get(lra, rank, [](const Lra &self) { return self.Sizes().rank; });
 }
 
 PetscErrorCode LRASetSketchSize(LRA lra, PetscInt size)
 {
-  return SetSize(lra, &LraTask::sketch_size, size, 1, "The sketch size");
+  return Set(lra, &Lra::sketch_size, size, "The sketch size", size >= 1 || size == PETSC_DECIDE, size_rule);
 }
 
 PetscErrorCode LRAGetSketchSize(LRA lra, PetscInt *size)
 {
-  return GetSize(lra, &LraTask::sketch_size, size);
+  return Get(lra, size, [](const Lra &self) { return self.Sizes().sketch_size; });
 }
 
 PetscErrorCode LRASetPowerIterations(LRA lra, PetscInt its)
 {
-  return SetSize(lra, &LraTask::power_its, its, 0, "The number of power iterations");
+  return Set(lra, &Lra::power_its, its, "The number of power iterations", its >= PETSC_DECIDE, "; it must be at least 0, or PETSC_DECIDE");
 }
 
 PetscErrorCode LRAGetPowerIterations(LRA lra, PetscInt *its)
 {
-  return GetSize(lra, &LraTask::power_its, its);
+  return Get(lra, its, [](const Lra &self) { return self.Sizes().power_its; });
 }
 
 PetscErrorCode LRASetBlockKrylov(LRA lra, PetscBool krylov)
 {
-  PetscFunctionBegin;
-  PetscCall(CheckLra(lra));
-  PetscCall(CheckSameInteger(CommOf(lra), krylov, "The choice of block Krylov iterations"));
-  lra->data->request.krylov = krylov;
-  lra->data->reason = LRA_CONVERGED_ITERATING;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Set(lra, &Lra::krylov, krylov, "The choice of block Krylov iterations", true, "");
 }
 
 PetscErrorCode LRAGetBlockKrylov(LRA lra, PetscBool *krylov)
 {
-  return Get(lra, krylov, [](const Lra &self) { return self.request.krylov ? PETSC_TRUE : PETSC_FALSE; });
+  return Get(lra, krylov, [](const Lra &self) { return self.krylov != PETSC_FALSE; });
 }
 
 PetscErrorCode LRASetTolerance(LRA lra, PetscReal tol)
 {
-  return SetFraction(lra, &Lra::tolerance, tol, "The tolerance", "a relative error must be below 1");
+  return Set(lra, &Lra::tolerance, tol, "The tolerance", tol >= 0 && tol < 1, "; a relative error must be below 1, and 0 means none");
 }
 
 PetscErrorCode LRAGetTolerance(LRA lra, PetscReal *tol)
 {
-  return Get(lra, tol, [](const Lra &self) { return self.tolerance; });
+  return Get(lra, tol, &Lra::tolerance);
 }
 
 PetscErrorCode LRASetEnergy(LRA lra, PetscReal energy)
 {
-  return SetFraction(lra, &Lra::energy, energy, "The energy", "a share must be below 1, as 0.9999 is");
+  return Set(lra, &Lra::energy, energy, "The energy", energy >= 0 && energy < 1,
+             "; a share must be below 1, as 0.9999 is, and 0 means none");
 }
 
 PetscErrorCode LRAGetEnergy(LRA lra, PetscReal *energy)
 {
-  return Get(lra, energy, [](const Lra &self) { return self.energy; });
+  return Get(lra, energy, &Lra::energy);
 }
 
 PetscErrorCode LRAGetSketch(LRA lra, Mat *S)
 {
-  PetscCall(CheckLra(lra));
-  PetscCall(CheckPointer(S, "The output argument"));
+  PetscCall(CheckLra(lra, S));
   return lra->data->source.GetPrototype(S);
 }
 
@@ -322,5 +282,5 @@ PetscErrorCode LRAGetMonitor(LRA lra, LRAMonitorFn **monitor, void **ctx)
 
 PetscErrorCode LRAGetConvergedReason(LRA lra, LRAConvergedReason *reason)
 {
-  return Get(lra, reason, [](const Lra &self) { return self.reason; });
+  return Get(lra, reason, &Lra::reason);
 }

@@ -1,7 +1,7 @@
 // From a state to its coefficients in the basis U, and back.
 #include "dense/blas.hpp"
 #include "dense/tall.hpp"
-#include "lra/interface/problem.hpp"
+#include "lra/interface/lraimpl.hpp"
 
 namespace petscsketch {
 namespace {
@@ -9,7 +9,7 @@ namespace {
 // Whether each column was centred on its own mean, rather than on one vector that the result holds.
 bool CentersEachColumn(const Lra &self)
 {
-  return self.centering == LRA_CENTER_COLUMNS && !self.method->IsSemidefinite();
+  return self.centering == LRA_CENTER_COLUMNS && !self.Has(Method::semidefinite);
 }
 
 // The coefficients are whole on each rank, as S is, or spread over the ranks of the LRA.
@@ -18,9 +18,8 @@ PetscErrorCode CheckArguments(LRA lra, Vec x, Vec a, PetscLayout &coefficients)
   PetscCall(CheckSolved(lra));
   const LraResult &result = lra->data->result;
   PetscLayout layout = nullptr;
-  PetscCall(CheckObject(x, VEC_CLASSID, "The state"));
+  PetscCall(CheckArgument(lra, x, VEC_CLASSID, "The state", "the state"));
   PetscCall(CheckObject(a, VEC_CLASSID, "The vector of coefficients"));
-  PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(x), "the state"));
   if (SizeOf(CommOf(a)) > 1) PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(a), "the coefficients"));
   PetscCall(VecGetLayout(x, &layout));
   PetscCall(VecGetLayout(a, &coefficients));
@@ -57,7 +56,8 @@ PetscErrorCode LRAProject(LRA lra, Vec x, Vec a)
   const Lra &self = *lra->data;
   PetscLayout rows = RowLayout(self.result.U);
   Metric metric(CommOf(lra));
-  PetscCall(CheckSameInnerProduct(lra));
+  PetscCall(CheckAll(self.comm, self.result.inner_product == StampOfMat(self.B), PETSC_ERR_ORDER,
+                     "The inner product has changed since LRASolve(); solve again"));
   PetscCall(metric.Open(self.B, rows));
   PetscCall(entries.Open(x));
   PetscCall(state.Assign(entries));

@@ -1,19 +1,6 @@
 // What the user can ask of a solved LRA.
 #include "lra/interface/problem.hpp"
 #include "range/interpolation.hpp"
-#include "sys/checks.hpp"
-
-namespace petscsketch {
-
-PetscErrorCode CheckSolved(LRA lra)
-{
-  PetscCall(CheckLra(lra));
-  PetscCheck(lra->data->reason != LRA_CONVERGED_ITERATING, CommOf(lra), PETSC_ERR_ORDER,
-             "There is no result for the present matrix and settings; call LRASolve() first");
-  return PETSC_SUCCESS;
-}
-
-} // namespace petscsketch
 
 using namespace petscsketch;
 
@@ -30,8 +17,7 @@ PetscErrorCode LRAGetFactors(LRA lra, Mat *U, Vec *S, Mat *V)
 PetscErrorCode LRAGetMat(LRA lra, Mat *approximation)
 {
   PetscFunctionBegin;
-  PetscCall(CheckSolved(lra));
-  PetscCall(CheckPointer(approximation, "The output argument"));
+  PetscCall(CheckSolved(lra, approximation));
   LraResult &result = lra->data->result;
   if (!result.approximation) PetscCall(CreateLowRankMat(result.U, result.S, result.V, result.approximation.out()));
   *approximation = result.approximation;
@@ -41,8 +27,7 @@ PetscErrorCode LRAGetMat(LRA lra, Mat *approximation)
 PetscErrorCode LRAGetMean(LRA lra, Vec *mean)
 {
   PetscFunctionBegin;
-  PetscCall(CheckSolved(lra));
-  PetscCall(CheckPointer(mean, "The output argument"));
+  PetscCall(CheckSolved(lra, mean));
   PetscCheck(lra->data->result.mean, CommOf(lra), PETSC_ERR_ORDER,
              "The matrix was not centred, so there is no mean; call LRASetCentering() or give -lra_center");
   *mean = lra->data->result.mean;
@@ -52,9 +37,8 @@ PetscErrorCode LRAGetMean(LRA lra, Vec *mean)
 PetscErrorCode LRAEstimateError(LRA lra, PetscReal *error)
 {
   PetscFunctionBegin;
-  PetscCall(CheckSolved(lra));
-  PetscCall(CheckPointer(error, "The output argument"));
-  PetscCall(UpdateError(lra));
+  PetscCall(CheckSolved(lra, error));
+  PetscCall(LraProblem(*lra->data).UpdateError());
   *error = PetscReal(lra->data->result.error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,13 +47,12 @@ PetscErrorCode LRAGetEnergies(LRA lra, Vec *energies)
 {
   WriteAccess entries;
   PetscFunctionBegin;
-  PetscCall(CheckSolved(lra));
-  PetscCall(CheckPointer(energies, "The output argument"));
-  PetscCall(UpdateError(lra));
+  PetscCall(CheckSolved(lra, energies));
+  PetscCall(LraProblem(*lra->data).UpdateError());
   LraResult &result = lra->data->result;
   if (!result.energies) PetscCall(VecDuplicate(result.S, result.energies.out()));
   PetscCall(entries.Open(result.energies));
-  for (Index j = 0; j < entries.rows; ++j) entries(j, 0) = PetscReal(result.shares[j]);
+  for (Index j = 0; j < entries.rows; ++j) entries(j, 0) = PetscReal(result.curve.points[j].share);
   *energies = result.energies;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -78,8 +61,7 @@ PetscErrorCode LRASelectRows(LRA lra, IS *rows)
 {
   Array<PetscInt> selected;
   PetscFunctionBegin;
-  PetscCall(CheckSolved(lra));
-  PetscCall(CheckPointer(rows, "The output argument"));
+  PetscCall(CheckSolved(lra, rows));
   const LraResult &result = lra->data->result;
   if (result.pivots.size() == 0) {
     ReadAccess u;

@@ -1,48 +1,53 @@
 // Saving and resuming a stream. docs/reference/saved-streams.md gives the format, which every later release must go on reading.
-#include "dense/tall.hpp"
 #include "lra/interface/lraimpl.hpp"
 #include "sys/replacement.hpp"
-
-#include <array>
 
 namespace petscsketch {
 namespace {
 
 constexpr std::uint64_t magic = 0x50534b4c52415354; // "PSKLRAST"
-constexpr std::uint64_t format_version = 3;
-
-// The words that follow the magic number and the version.
-enum Field {
-  is_complex,
-  row_count,
-  column_count,
-  sketch_size,
-  core_size,
-  rank,
-  seed,
-  type_name,
-  parameters = type_name + 2,
-  // Version 1 ends here.
-  method = parameters + 3,
-  centering,
-  next_column,
-  fingerprint,
-  tolerance,
-  energy,
-  // Version 2 ends here. The count of ranks is 0 with a row numbering, and the digest is of that or else of the layout.
-  rank_count,
-  row_digest,
-  field_count
-};
-constexpr Index header_size[format_version] = {method, rank_count, field_count};
+constexpr std::int64_t format_version = 3;
 
 // The types that stream, by their number in a file.
-constexpr struct {
-  LRAType type;
-  PetscErrorCode (*create)(std::unique_ptr<Method> &);
-} methods[] = {{LRANYSTROM, NewNystrom}, {LRASINGLEVIEW, NewSingleView}, {LRAINCREMENTAL, NewIncremental}};
+constexpr std::pair<LRAType, const Method *> methods[] = {
+    {LRANYSTROM, &nystrom_method}, {LRASINGLEVIEW, &singleview_method}, {LRAINCREMENTAL, &incremental_method}};
 
-using Header = std::array<std::uint64_t, field_count>;
+// The words of the header that a StreamShape does not hold as they are.
+struct Header {
+  std::int64_t version = format_version, is_complex = parts - 1;
+  std::int64_t rows = 0, cols = 0, rank = 0, method = 0, centering = 0;
+  double tolerance = 0, energy = 0;
+  // With a row numbering, no ranks and the digest of that.
+  Partition partition;
+
+  bool Numbered() const { return version >= 3 && partition.ranks == 0; }
+};
+
+PetscErrorCode TransferHeader(MPI_Comm comm, StateFile &file, Header &header, StreamShape &shape)
+{
+  std::uint64_t start = magic;
+  auto &options = shape.definition.parameters.values;
+  PetscCall(file.Words(start, header.version));
+  PetscCheck(start == magic, comm, PETSC_ERR_FILE_UNEXPECTED, "The file does not hold the streaming state of an LRA here");
+  PetscCheck(header.version >= 1 && header.version <= format_version, comm, PETSC_ERR_FILE_UNEXPECTED,
+             "The streaming state has the format version %llu, and this release reads versions 1 to 3; use a later release",
+             static_cast<unsigned long long>(header.version));
+  PetscCall(
+      file.Words(header.is_complex, header.rows, header.cols, shape.sketch_size, shape.core_size, header.rank, shape.definition.seed));
+  PetscCall(file.Name(shape.definition.type));
+  PetscCall(file.Words(options[0], options[1], options[2]));
+  if (header.version >= 2)
+    PetscCall(file.Words(header.method, header.centering, shape.next_column, shape.fingerprint, header.tolerance, header.energy));
+  if (header.version >= 3) PetscCall(file.Words(header.partition.ranks, header.partition.digest));
+  return file.Seal();
+}
+
+PetscErrorCode TransferBody(const Lra &self, StateFile &file, SketchSource &source, Stream &stream)
+{
+  if (stream.method->Has(Method::grows)) file.numbering = self.numbering.get();
+  PetscCall(stream.Transfer(file, source));
+  return file.Seal();
+}
 
 Partition PartitionOf(PetscLayout layout)
 {
@@ -51,185 +56,135 @@ Partition PartitionOf(PetscLayout layout)
   return {std::uint64_t(layout->size), checksum.value};
 }
 
-Header HeaderOf(const Lra &self)
+PetscErrorCode CheckStreaming(const Lra &self)
 {
-  const Stream &stream = *self.stream;
-  Header header{};
-  header[is_complex] = PetscDefined(USE_COMPLEX);
-  header[row_count] = std::uint64_t(stream.rows.get()->N);
-  header[column_count] = std::uint64_t(stream.cols.get()->N);
-  header[sketch_size] = std::uint64_t(stream.sketch_size);
-  header[core_size] = std::uint64_t(stream.core_size);
-  header[rank] = std::uint64_t(std::clamp<Index>(self.request.rank, 0, stream.sketch_size));
-  header[seed] = std::uint64_t(stream.definition.seed);
-  for (size_t i = 0; i < 16; ++i) header[type_name + i / 8] |= std::uint64_t(std::uint8_t(stream.definition.type[i])) << (56 - i % 8 * 8);
-  std::copy_n(stream.definition.parameters.values, 3, &header[parameters]);
-  header[method] = stream.Grows() ? 2 : stream.core_size > 0;
-  header[centering] = std::uint64_t(stream.centering);
-  header[next_column] = std::uint64_t(stream.next_column);
-  header[fingerprint] = BitsOf<std::uint64_t>(stream.fingerprint);
-  header[tolerance] = BitsOf<std::uint64_t>(double(self.tolerance));
-  header[energy] = BitsOf<std::uint64_t>(double(self.energy));
-  const Partition partition = self.saved_partition.ranks ? self.saved_partition : PartitionOf(stream.rows);
-  header[rank_count] = self.numbering ? 0 : partition.ranks;
-  header[row_digest] = self.numbering ? self.numbering->digest() : partition.digest;
-  return header;
-}
-
-SketchSource::Definition DefinitionOf(const Header &header)
-{
-  SketchSource::Definition definition;
-  definition.seed = std::int64_t(header[seed]);
-  for (size_t i = 0; i < 15; ++i) definition.type[i] = char(header[type_name + i / 8] >> (56 - i % 8 * 8));
-  std::copy_n(&header[parameters], 3, definition.parameters.values);
-  return definition;
-}
-
-PetscErrorCode CheckStreaming(LRA lra)
-{
-  PetscCheck(lra->data->stream, CommOf(lra), PETSC_ERR_ORDER,
+  PetscCheck(self.stream, self.comm, PETSC_ERR_ORDER,
              "There is no stream to save; call LRAAppendColumn(), LRAUpdate() or LRAUpdateColumn() first");
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode Write(LRA lra, int descriptor)
+PetscErrorCode Write(Lra &self, int descriptor)
 {
-  StateFile file(CommOf(lra), descriptor);
-  const std::uint64_t start[] = {magic, format_version};
-  PetscCall(lra->data->stream->Settle());
-  const Header header = HeaderOf(*lra->data);
-  PetscCall(file.Write(start, 2));
-  PetscCall(file.Write(header.data(), field_count));
-  PetscCall(file.WriteChecksum());
-  if (lra->data->stream->Grows()) file.numbering = lra->data->numbering.get();
-  PetscCall(lra->data->stream->Write(file));
-  return file.WriteChecksum();
+  Stream &stream = *self.stream;
+  StateFile file(self.comm, descriptor, false);
+  Header header;
+  PetscCall(stream.Settle());
+  header.rows = stream.rows.get()->N;
+  header.cols = stream.cols.get()->N;
+  header.rank = std::clamp<Index>(self.rank, 0, stream.sketch_size);
+  header.method = self.Has(Method::grows) ? 2 : stream.core_size > 0;
+  header.centering = stream.centering;
+  header.tolerance = self.tolerance;
+  header.energy = self.energy;
+  header.partition = stream.saved_partition.ranks ? stream.saved_partition : PartitionOf(stream.rows);
+  if (self.numbering) header.partition = {0, self.numbering->digest()};
+  PetscCall(TransferHeader(self.comm, file, header, stream));
+  return TransferBody(self, file, self.source, stream);
 }
 
-PetscErrorCode ReadHeader(MPI_Comm comm, StateFile &file, Header &header, bool &numbered)
+PetscErrorCode CheckHeader(MPI_Comm comm, const Header &header, const StreamShape &shape)
 {
-  std::uint64_t start[2] = {};
-  PetscCall(file.Read(start, 2));
-  PetscCheck(start[0] == magic, comm, PETSC_ERR_FILE_UNEXPECTED, "The file does not hold the streaming state of an LRA here");
-  PetscCheck(start[1] >= 1 && start[1] <= format_version, comm, PETSC_ERR_FILE_UNEXPECTED,
-             "The streaming state has the format version %llu, and this release reads versions 1 to 3; use a later release",
-             static_cast<unsigned long long>(start[1]));
-  PetscCall(file.Read(header.data(), header_size[start[1] - 1]));
-  PetscCall(file.ReadChecksum());
-
-  const auto is_fraction = [&](Field field) { return BitsOf<double>(header[field]) >= 0 && BitsOf<double>(header[field]) < 1; };
-  const bool consistent = header[is_complex] <= 1 && header[sketch_size] >= 1 && header[sketch_size] <= header[row_count] &&
-                          header[rank] <= header[sketch_size] && header[method] < std::size(methods) &&
-                          header[centering] <= LRA_CENTER_ROWS && header[next_column] <= header[column_count] &&
-                          BitsOf<double>(header[fingerprint]) >= 0 && is_fraction(tolerance) && is_fraction(energy);
-  const double m = double(header[row_count]), n = double(header[column_count]);
+  const auto up_to = [](std::int64_t value, std::int64_t most) { return std::uint64_t(value) <= std::uint64_t(most); };
+  const auto is_fraction = [](double value) { return value >= 0 && value < 1; };
+  const bool consistent = up_to(header.is_complex, 1) && shape.sketch_size != 0 && up_to(shape.sketch_size, header.rows) &&
+                          up_to(header.rank, shape.sketch_size) && up_to(header.method, std::size(methods) - 1) &&
+                          up_to(header.centering, LRA_CENTER_ROWS) && up_to(shape.next_column, header.cols) && shape.fingerprint >= 0 &&
+                          is_fraction(header.tolerance) && is_fraction(header.energy);
+  const double m = double(std::uint64_t(header.rows)), n = double(std::uint64_t(header.cols));
   PetscCheck(consistent, comm, PETSC_ERR_FILE_UNEXPECTED,
              "The streaming state is corrupt: a %.0f x %.0f matrix cannot have the sketch sizes and settings of its header", m, n);
   PetscCheck(std::max(m, n) <= double(std::numeric_limits<PetscInt>::max()), comm, PETSC_ERR_FILE_UNEXPECTED,
              "The streamed matrix is %.0f x %.0f, which needs a PETSc with 64-bit indices", m, n);
-  PetscCheck(!header[is_complex] || PetscDefined(USE_COMPLEX), comm, PETSC_ERR_FILE_UNEXPECTED,
+  PetscCheck(!header.is_complex || PetscDefined(USE_COMPLEX), comm, PETSC_ERR_FILE_UNEXPECTED,
              "The streaming state is complex, and this PETSc is real");
-  file.complex = header[is_complex] != 0;
-  numbered = header_size[start[1] - 1] > rank_count && header[rank_count] == 0;
-  if (start[1] == 1) {
-    header[method] = header[core_size] != 0;
-    header[next_column] = std::uint64_t(-1);
-  }
   return PETSC_SUCCESS;
 }
 
 // Rows that were saved without numbers cannot be matched to any, unless those leave the order as it is.
-PetscErrorCode CheckNumbering(LRA lra, const Header &header, bool numbered)
+PetscErrorCode CheckNumbering(const Lra &self, const Header &header)
 {
-  const Lra &self = *lra->data;
-  MPI_Comm comm = CommOf(lra);
-  PetscCheck(self.numbering || !numbered, comm, PETSC_ERR_ORDER,
+  PetscCheck(self.numbering || !header.Numbered(), self.comm, PETSC_ERR_ORDER,
              "The stream was saved with a row numbering; call LRASetRowNumbering() first");
   if (!self.numbering) return PETSC_SUCCESS;
   PetscLayout rows = self.numbering->layout();
-  PetscCheck(numbered || !self.numbering->permutes(), comm, PETSC_ERR_ORDER,
+  PetscCheck(header.Numbered() || !self.numbering->permutes(), self.comm, PETSC_ERR_ORDER,
              "The stream was saved without a row numbering; load it without one, and with the rows in the order that they had then");
-  PetscCheck(std::uint64_t(rows->N) == header[row_count], comm, PETSC_ERR_ARG_SIZ,
-             "The saved matrix has %" PetscInt_FMT " rows, and %" PetscInt_FMT " are numbered", PetscInt(header[row_count]), rows->N);
-  PetscCheck(!numbered || self.numbering->digest() == header[row_digest], comm, PETSC_ERR_ARG_WRONG,
+  PetscCheck(rows->N == header.rows, self.comm, PETSC_ERR_ARG_SIZ,
+             "The saved matrix has %" PetscInt_FMT " rows, and %" PetscInt_FMT " are numbered", PetscInt(header.rows), rows->N);
+  PetscCheck(!header.Numbered() || self.numbering->digest() == header.partition.digest, self.comm, PETSC_ERR_ARG_WRONG,
              "The stream was saved with other row numbers; each row must have the number that it had then");
-  if (self.rows) PetscCall(CheckSameLayout(comm, rows, "row numbers", self.rows, "rows from LRASetSizes()"));
+  if (self.rows) PetscCall(CheckSameLayout(self.comm, rows, "row numbers", self.rows, "rows from LRASetSizes()"));
   return PETSC_SUCCESS;
 }
 
 // The layout that the user has set, or else PETSc's default.
-PetscErrorCode ChooseLayout(MPI_Comm comm, PetscLayout given, std::uint64_t size, const char *what, LayoutHandle &layout)
+PetscErrorCode ChooseLayout(MPI_Comm comm, PetscLayout given, PetscInt size, const char *what, LayoutHandle &layout)
 {
-  if (!given) return CreateLayout(comm, PETSC_DECIDE, PetscInt(size), what, layout);
-  PetscCheck(given->N == PetscInt(size), comm, PETSC_ERR_ARG_SIZ,
-             "The saved matrix has %" PetscInt_FMT " %s, and LRASetSizes() gave %" PetscInt_FMT, PetscInt(size), what, given->N);
-  return CreateLayout(comm, given->n, given->N, what, layout);
+  PetscCheck(!given || given->N == size, comm, PETSC_ERR_ARG_SIZ,
+             "The saved matrix has %" PetscInt_FMT " %s, and LRASetSizes() gave %" PetscInt_FMT, size, what, given->N);
+  return CreateLayout(comm, given ? given->n : PETSC_DECIDE, size, what, layout);
 }
 
-PetscErrorCode ReadStream(LRA lra, const Header &header, StateFile &file, Stream &stream)
+// Completes a shape that has been read.
+PetscErrorCode CompleteShape(const Lra &self, Header &header, StreamShape &shape)
 {
-  const Lra &self = *lra->data;
-  SketchSource source(AsObject(lra), "lra_sketch_");
+  if (header.version == 1) {
+    header.method = shape.core_size != 0;
+    shape.next_column = -1;
+  }
+  shape.method = methods[header.method].second;
+  shape.centering = LRACentering(header.centering);
+  shape.guessed_layout = !self.rows && !self.numbering;
+  shape.saved_partition = header.partition;
   PetscLayout rows = self.numbering ? self.numbering->layout() : self.rows.get();
-  if (!rows && self.B && RowLayout(self.B)->range && std::uint64_t(RowLayout(self.B)->N) == header[row_count]) rows = RowLayout(self.B);
-  PetscCall(ChooseLayout(CommOf(lra), rows, header[row_count], "rows", stream.rows));
-  const bool hermitian = header[core_size] == 0 && header[column_count] == header[row_count];
-  PetscLayout cols = stream.Grows() ? nullptr : hermitian && !self.cols ? stream.rows.get() : self.cols.get();
-  PetscCall(ChooseLayout(CommOf(lra), cols, header[column_count], "columns", stream.cols));
-  if (stream.Grows()) file.numbering = self.numbering.get();
-  stream.sketch_size = Index(header[sketch_size]);
-  stream.core_size = Index(header[core_size]);
-  stream.centering = LRACentering(header[centering]);
-  stream.definition = DefinitionOf(header);
-  stream.fingerprint = BitsOf<double>(header[fingerprint]);
-  stream.next_column = Index(header[next_column]);
-  PetscCall(source.SetDefinition(stream.definition));
-  PetscCall(stream.Read(source, file));
-  return file.ReadChecksum();
+  if (!rows && self.B && RowLayout(self.B)->range && RowLayout(self.B)->N == header.rows) rows = RowLayout(self.B);
+  PetscCall(ChooseLayout(self.comm, rows, PetscInt(header.rows), "rows", shape.rows));
+  const bool hermitian = shape.core_size == 0 && header.cols == header.rows;
+  PetscLayout cols = shape.method->Has(Method::grows) ? nullptr : hermitian && !self.cols ? shape.rows.get() : self.cols.get();
+  return ChooseLayout(self.comm, cols, PetscInt(header.cols), "columns", shape.cols);
 }
 
 // The settings that the stream has fixed, and those that choose the rank unless the user has made that choice.
 void RestoreSettings(const Header &header, Lra &self)
 {
-  const bool chosen = self.request.rank > 0 || self.tolerance > 0 || self.energy > 0;
-  self.request.sketch_size = self.stream->sketch_size;
+  const bool chosen = self.rank > 0 || self.tolerance > 0 || self.energy > 0;
+  self.sketch_size = self.stream->sketch_size;
   if (self.centering == LRA_CENTER_NONE) self.centering = self.stream->centering;
-  if (self.request.rank < 0 && header[rank] > 0) self.request.rank = Index(header[rank]);
+  if (self.rank < 0 && header.rank > 0) self.rank = header.rank;
   if (chosen) return;
-  self.tolerance = PetscReal(BitsOf<double>(header[tolerance]));
-  self.energy = PetscReal(BitsOf<double>(header[energy]));
+  self.tolerance = PetscReal(header.tolerance);
+  self.energy = PetscReal(header.energy);
 }
 
 // The solver changes only once the whole file has been read and checked.
-PetscErrorCode Read(LRA lra, int descriptor)
+PetscErrorCode Read(Lra &self, int descriptor)
 {
-  Lra &self = *lra->data;
-  StateFile file(CommOf(lra), descriptor);
-  Header header{};
-  std::unique_ptr<Method> saved_method;
+  StateFile file(self.comm, descriptor, true);
+  SketchSource source(AsObject(self.owner), "lra_sketch_");
+  Header header;
+  StreamShape shape;
   std::unique_ptr<Stream> stream;
-  bool numbered = false;
-  PetscCall(ReadHeader(CommOf(lra), file, header, numbered));
-  PetscCall(CheckNumbering(lra, header, numbered));
-  PetscCall(methods[header[method]].create(saved_method));
-  PetscCall(saved_method->NewStream(stream));
-  PetscCall(ReadStream(lra, header, file, *stream));
+  PetscCall(TransferHeader(self.comm, file, header, shape));
+  PetscCall(CheckHeader(self.comm, header, shape));
+  PetscCall(CheckNumbering(self, header));
+  PetscCall(CompleteShape(self, header, shape));
+  PetscCall(source.SetDefinition(shape.definition));
+  PetscCall(shape.method->new_stream(stream));
+  static_cast<StreamShape &>(*stream) = std::move(shape);
+  file.width = 1 + header.is_complex;
+  PetscCall(TransferBody(self, file, source, *stream));
 
   self.stream.reset();
   self.A.reset();
-  PetscCall(LRASetType(lra, methods[header[method]].type));
+  PetscCall(LRASetType(self.owner, methods[header.method].first));
   PetscCall(self.source.SetDefinition(stream->definition));
-  self.method = std::move(saved_method);
+  self.method = stream->method;
   self.stream = std::move(stream);
-  self.guessed_layout = !self.rows && !self.numbering;
-  self.saved_partition = {header[rank_count], header[row_digest]};
-  self.matched_inner_product = {};
   self.reason = LRA_CONVERGED_ITERATING;
   RestoreSettings(header, self);
   const bool may_yet_match =
-      self.guessed_layout && self.stream->Grows() && !self.B && header[rank_count] == std::uint64_t(SizeOf(CommOf(lra)));
-  if (!may_yet_match) PetscCall(WarnOfNewPartition(lra));
-  return PETSC_SUCCESS;
+      self.stream->guessed_layout && self.Has(Method::grows) && !self.B && header.partition.ranks == std::uint64_t(SizeOf(self.comm));
+  return may_yet_match ? PetscErrorCode(PETSC_SUCCESS) : WarnOfNewPartition(*self.stream);
 }
 
 PetscErrorCode GetDescriptor(PetscViewer viewer, int &descriptor)
@@ -254,22 +209,22 @@ PetscErrorCode OnWriter(MPI_Comm comm, const char *path, Step step)
 
 } // namespace
 
-PetscErrorCode WarnOfNewPartition(LRA lra)
+PetscErrorCode WarnOfNewPartition(Stream &stream)
 {
-  const Partition saved = std::exchange(lra->data->saved_partition, {}), now = PartitionOf(lra->data->stream->rows);
+  const Partition saved = std::exchange(stream.saved_partition, {}), now = PartitionOf(stream.rows);
   if (saved.ranks == 0 || saved.digest == now.digest) return PETSC_SUCCESS;
-  return PetscFPrintf(CommOf(lra), PETSC_STDERR,
+  return PetscFPrintf(stream.rows.get()->comm, PETSC_STDERR,
                       "Warning: the LRA's stream was saved on another partition (%d ranks then, %d now), and its rows must be in the same "
                       "order. If the unknowns are numbered anew for each partition, the result is wrong; use LRASetRowNumbering()\n",
                       int(saved.ranks), int(now.ranks));
 }
 
-PetscErrorCode WriteStream(LRA lra, PetscViewer viewer)
+PetscErrorCode WriteStream(Lra &self, PetscViewer viewer)
 {
   int descriptor = -1;
-  PetscCall(CheckStreaming(lra));
+  PetscCall(CheckStreaming(self));
   PetscCall(GetDescriptor(viewer, descriptor));
-  return Write(lra, descriptor);
+  return Write(self, descriptor);
 }
 
 } // namespace petscsketch
@@ -281,10 +236,10 @@ PetscErrorCode LRASave(LRA lra, const char path[])
   PetscFunctionBegin;
   PetscCall(CheckLra(lra));
   PetscCall(CheckPointer(path, "The path"));
-  PetscCall(CheckStreaming(lra));
+  PetscCall(CheckStreaming(*lra->data));
   Replacement file;
   PetscCall(OnWriter(CommOf(lra), path, [&] { return file.Create(path); }));
-  PetscCall(Write(lra, file.descriptor()));
+  PetscCall(Write(*lra->data, file.descriptor()));
   PetscCall(OnWriter(CommOf(lra), path, [&] { return file.Close(); }));
   PetscCall(OnWriter(CommOf(lra), path, [&] { return file.Commit(); }));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -294,10 +249,8 @@ PetscErrorCode LRALoad(LRA lra, PetscViewer viewer)
 {
   int descriptor = -1;
   PetscFunctionBegin;
-  PetscCall(CheckLra(lra));
-  PetscCall(CheckObject(viewer, PETSC_VIEWER_CLASSID, "The viewer"));
-  PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(viewer), "the viewer"));
+  PetscCall(CheckArgument(lra, viewer, PETSC_VIEWER_CLASSID, "The viewer", "the viewer"));
   PetscCall(GetDescriptor(viewer, descriptor));
-  PetscCall(Read(lra, descriptor));
+  PetscCall(Read(*lra->data, descriptor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,16 +16,14 @@ constexpr Index block_size = 24;
 
 class SketchStream : public Stream {
 public:
-  explicit SketchStream(OnePassMethod &method) : method_(method) {}
-
-  PetscErrorCode Begin(SketchSource &source, const LraTask &task, Operator *A) override
+  PetscErrorCode Begin(const LraTask &task, Operator *A) override
   {
     std::unique_ptr<CenteredOperator> centered;
-    sketch_size = OnePassMethod::SketchSize(task, rows, cols);
-    core_size = method_.CoreSize(sketch_size);
+    sketch_size = OnePassSketchSize(task, rows, cols);
+    core_size = method->one_pass->core_size(sketch_size);
+    PetscCall(task.metric.Weights(sketches_.weights));
     if (A && Centered()) PetscCall(CenteredOperator::Create(*A, Sides(), centered));
-    sketches_.weights = std::move(weights);
-    PetscCall(Start(source, centered ? centered.get() : A));
+    PetscCall(Start(task.source, centered ? centered.get() : A));
     if (centered) Copy(centered->mean(), Origin());
     if (A) next_column = cols.get()->N;
     if (A) Fill(given_, 1);
@@ -89,7 +87,7 @@ public:
     Scale(Excess(), 1 / PetscReal(std::count(given_.data, given_.data + given_.rows, PetscScalar(1))));
     Add(1, Excess(), Offset());
     Scale(Excess(), -1);
-    PetscCall(AddToColumns(Excess(), given_));
+    PetscCall(AddProduct(Excess(), given_));
     Fill(Excess(), 0);
     off_center_ = false;
     return PETSC_SUCCESS;
@@ -102,32 +100,38 @@ public:
     if (Centered()) PetscCall(result.mean.Assign(Origin()));
     if (Centered()) Add(1, Offset(), result.mean);
     PetscCall(sketches_.CheckFinite("The streamed matrix"));
-    return method_.Factor(sketches_, true, task, result.factors);
+    return method->one_pass->factor(sketches_, true, task, result.factors);
   }
 
   const Probes *probes() const override { return &probes_; }
 
-  PetscErrorCode Write(StateFile &file) override
+  PetscErrorCode Transfer(StateFile &file, SketchSource &source) override
   {
-    return ForEachPart([&](PetscLayout layout, ConstView local) { return file.WriteRows(layout, local); });
-  }
-
-  PetscErrorCode Read(SketchSource &source, StateFile &file) override
-  {
-    const double m = double(rows.get()->N), n = double(cols.get()->N), l = double(sketch_size), s = double(core_size);
-    PetscCheck(l <= std::min(m, n) && (method_.IsSemidefinite() ? s == 0 && m == n : s >= l && s <= Sketch::largest_size), rows.get()->comm,
-               PETSC_ERR_FILE_UNEXPECTED, "The streaming state is corrupt: a %.0f x %.0f matrix cannot have the sketch sizes %.0f and %.0f",
-               m, n, l, s);
-    PetscCall(file.CheckRemainingScalars(m * (l + Probes::count) + (s > 0 ? n * l + std::min(s, m) * std::min(s, n) : 0)));
-    PetscCall(Start(source, nullptr));
-    if (fingerprint > 0) PetscCall(sketches_.weights.Allocate(rows.get()->n, 1));
-    PetscCall(ForEachPart([&](PetscLayout layout, View local) { return file.ReadRows(layout, local); }));
+    if (file.reading) PetscCall(PrepareToRead(file, source));
+    PetscCall(file.Rows(rows, sketches_.y));
+    PetscCall(file.Rows(rows, probes_.w));
+    PetscCall(file.Rows(cols, sketches_.x));
+    PetscCall(file.Rows(nullptr, sketches_.z));
+    PetscCall(file.Rows(rows, sketches_.weights));
+    if (Centered()) PetscCall(file.Rows(MeanLayout(), mean_.Columns(0, 2)));
+    PetscCall(file.Rows(nullptr, given_));
     return next_column < 0 ? FindNextColumn() : PetscErrorCode(PETSC_SUCCESS);
   }
 
 private:
+  PetscErrorCode PrepareToRead(const StateFile &file, SketchSource &source)
+  {
+    const double m = double(rows.get()->N), n = double(cols.get()->N), l = double(sketch_size), s = double(core_size);
+    PetscCheck(l <= std::min(m, n) && (method->Has(Method::semidefinite) ? s == 0 && m == n : s >= l && s <= Sketch::largest_size),
+               rows.get()->comm, PETSC_ERR_FILE_UNEXPECTED,
+               "The streaming state is corrupt: a %.0f x %.0f matrix cannot have the sketch sizes %.0f and %.0f", m, n, l, s);
+    PetscCall(file.CheckRemainingScalars(m * (l + Probes::count) + (s > 0 ? n * l + std::min(s, m) * std::min(s, n) : 0)));
+    PetscCall(Start(source, nullptr));
+    return sketches_.weights.Allocate(rows.get()->n, fingerprint > 0 ? 1 : 0);
+  }
+
   bool Centered() const { return centering != LRA_CENTER_NONE; }
-  Centering Sides() const { return CenteringOf(centering, method_.IsSemidefinite()); }
+  Centering Sides() const { return CenteringOf(centering, *method); }
   PetscLayout MeanLayout() const { return Sides() == Centering::Columns ? cols : rows; }
 
   // The mean is Origin() + Offset(). The origin may be huge, and does not change as snapshots come, so that subtracting it is exact.
@@ -138,25 +142,10 @@ private:
 
   PetscErrorCode Start(SketchSource &source, Operator *A)
   {
-    PetscCall(sketches_.Draw(source, rows, cols, sketch_size, core_size));
-    PetscCall(sketches_.Compute(sketches_, A));
-    PetscCall(sketches_.CheckFinite("The matrix"));
+    PetscCall(sketches_.Begin(source, rows, cols, sketch_size, core_size, A));
     if (Centered()) PetscCall(mean_.AllocateZero(MeanLayout()->n, 3));
     if (Centered() && Sides() == Centering::Rows) PetscCall(given_.AllocateZero(cols.get()->N, 1));
     return probes_.Draw(source, rows, cols, A);
-  }
-
-  // Calls function(layout, local rows) for the matrices of the stream, in the order of the file.
-  template <typename Function>
-  PetscErrorCode ForEachPart(Function function)
-  {
-    PetscCall(function(rows, sketches_.y));
-    PetscCall(function(rows, probes_.w));
-    PetscCall(function(cols, sketches_.x));
-    PetscCall(function(nullptr, sketches_.z));
-    PetscCall(function(rows, sketches_.weights));
-    if (Centered()) PetscCall(function(MeanLayout(), mean_.Columns(0, 2)));
-    return function(nullptr, given_);
   }
 
   void SubtractMeanSnapshot(Index j, View x)
@@ -182,7 +171,7 @@ private:
       PetscCall(zero.AllocateZero(mean_.rows, 1));
       Add(-1, Origin(), zero);
       Add(-1, Offset(), zero);
-      PetscCall(AddToColumns(zero, missing));
+      PetscCall(AddProduct(zero, missing));
       Add(PetscReal(count), zero, Excess());
       off_center_ = true;
     }
@@ -190,11 +179,12 @@ private:
     return Settle();
   }
 
-  // A += a E^T, where sketch(Ω, product) sets product = Ω E, and add(Γ W a) updates x.
-  template <typename SketchColumns, typename AddToX>
-  PetscErrorCode AddProduct(ConstView a, SketchColumns sketch, AddToX add)
+  // A += a e^T for a replicated e. Without one, a holds the snapshots of the block, and e stands for the unit vectors of their columns.
+  PetscErrorCode AddProduct(ConstView a, ConstView e = {})
   {
+    if (a.cols == 0) return PETSC_SUCCESS;
     const EventScope event(Event::LRASketch);
+    const Index first = cols.get()->rstart;
     Matrix left, core, right;
     PetscCall(SketchWeighted(*sketches_.gamma, rows, sketches_.weights, a, left));
     PetscCall(SketchWeighted(*sketches_.phi, rows, sketches_.weights, a, core));
@@ -202,36 +192,18 @@ private:
         {a, sketches_.omega.get(), sketches_.y}, {a, probes_.theta.get(), probes_.w}, {core, sketches_.psi.get(), sketches_.z}};
     for (const auto &[factor, omega, target] : terms) {
       PetscCall(right.Allocate(omega->rows(), a.cols));
-      PetscCall(sketch(*omega, right));
+      if (e.cols) PetscCall(omega->Left(0, e, right));
+      for (Index c = 0; c < a.cols && !e.cols; ++c) PetscCall(omega->Entries(0, columns_[c], right.Columns(c, 1)));
       PetscCall(Gemm(1, Op::None, factor, Op::Transpose, right, 1, target));
     }
-    return add(left);
+    if (e.cols) return Gemm(1, Op::None, e.Rows(first, sketches_.x.rows), Op::Transpose, left, 1, sketches_.x);
+    for (Index c = 0; c < a.cols; ++c)
+      if (const Index j = columns_[c] - first; j >= 0 && j < sketches_.x.rows)
+        for (Index t = 0; t < left.rows; ++t) sketches_.x(j, t) += left(t, c);
+    return PETSC_SUCCESS;
   }
 
-  // A += a e^T for a replicated e
-  PetscErrorCode AddToColumns(ConstView a, ConstView e)
-  {
-    const ConstView local = e.Rows(cols.get()->rstart, cols.get()->n);
-    return AddProduct(
-        a, [&](Sketch &omega, View product) { return omega.Left(0, e, product); },
-        [&](ConstView left) { return Gemm(1, Op::None, local, Op::Transpose, left, 1, sketches_.x); });
-  }
-
-  PetscErrorCode SketchBlock()
-  {
-    const Index count = std::exchange(waiting_, 0), first = cols.get()->rstart;
-    if (count == 0) return PETSC_SUCCESS;
-    const auto entries = [&](Sketch &omega, View product) -> PetscErrorCode {
-      for (Index c = 0; c < count; ++c) PetscCall(omega.Entries(0, columns_[c], product.Columns(c, 1)));
-      return PETSC_SUCCESS;
-    };
-    return AddProduct(block_.Columns(0, count), entries, [&](ConstView left) -> PetscErrorCode {
-      for (Index c = 0; c < count; ++c)
-        if (const Index j = columns_[c] - first; j >= 0 && j < sketches_.x.rows)
-          for (Index t = 0; t < left.rows; ++t) sketches_.x(j, t) += left(t, c);
-      return PETSC_SUCCESS;
-    });
-  }
+  PetscErrorCode SketchBlock() { return AddProduct(block_.Columns(0, std::exchange(waiting_, 0))); }
 
   // A column has been given if its sketch is not zero.
   PetscErrorCode FindNextColumn()
@@ -244,7 +216,6 @@ private:
     return PETSC_SUCCESS;
   }
 
-  OnePassMethod &method_;
   Sketches sketches_;
   Probes probes_;
 
@@ -259,9 +230,9 @@ private:
 
 } // namespace
 
-PetscErrorCode OnePassMethod::NewStream(std::unique_ptr<Stream> &stream)
+PetscErrorCode NewSketchStream(std::unique_ptr<Stream> &stream)
 {
-  return New<SketchStream>(stream, *this);
+  return New<SketchStream>(stream);
 }
 
 } // namespace petscsketch

@@ -17,85 +17,62 @@ constexpr double least_error = 100.0 * PETSC_MACHINE_EPSILON, noise_margin = 2;
 // within the factor that an estimate may be off by.
 constexpr double estimate_margin = 2;
 
-PetscErrorCode Approximate(LRA lra, LraProblem &problem, Index rank, Approximation &approximation)
-{
-  LraResult &result = lra->data->result;
-  PetscCall(problem.Approximate(rank, approximation));
-  result.used = {approximation.factors.s.size(), approximation.sketch_size, approximation.power_its, lra->data->request.krylov,
-                 approximation.plan};
-  result.used.precision = problem.precision();
-  result.passes += approximation.passes;
-  result.compressed_size = approximation.compressed_size;
-  PetscCall(PetscInfo(lra, "plan %s: rank %td, sketch size %td, compressed size %td, %td iterations, %td passes over A\n",
-                      LRAPlans[approximation.plan], result.used.rank, approximation.sketch_size, approximation.compressed_size,
-                      approximation.power_its, approximation.passes));
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode Monitor(LRA lra, PetscInt it)
-{
-  const Lra &self = *lra->data;
-  const LraTask &used = self.result.used;
-  // Python would drop an interrupt that it first notices on entering a monitor.
-  PetscCall(CheckInterrupt());
-  if (self.monitor)
-    PetscCall(self.monitor(lra, it, PetscInt(used.sketch_size), PetscInt(used.rank), PetscReal(self.result.error), self.monitor_context));
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode SolveForRank(LRA lra, LraProblem &problem, Index limit, Approximation &approximation)
-{
-  const Lra &self = *lra->data;
-  ErrorCurve curve;
-  PetscCall(Approximate(lra, problem, std::min(self.request.rank > 0 ? self.request.rank : default_rank, limit), approximation));
-  // An estimate is collective, and a monitor may be set on some ranks only.
-  int monitored = self.monitor != nullptr;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &monitored, 1, MPI_INT, MPI_MAX, CommOf(lra)));
-  PetscCall(monitored ? problem.Errors(approximation, 0, curve) : problem.CheapErrors(approximation, curve));
-  if (curve.estimate.size()) PetscCall(problem.RecordError(self.result.used.rank, approximation.factors, curve));
-  return Monitor(lra, 1);
-}
-
 // The least rank whose error bound meets the tolerance and whose shares add up to the energy; past the curve if there is none.
-PetscErrorCode LeastRank(const Lra &self, const Factors &factors, const ErrorCurve &curve, Index &least)
+Index LeastRank(const Lra &self, const ErrorCurve &curve)
 {
-  const bool trace = self.method->IsSemidefinite();
-  const double spare = 1 - double(self.energy);
-  Array<double> shares;
-  PetscCall(EnergyShares(trace, factors.s, curve.remainder, shares));
-  least = factors.s.size() + 1;
+  const double spare = 1 - double(self.energy), power = self.Has(Method::semidefinite) ? 1 : 2;
+  Index least = curve.points.size();
   double left_out = 0;
-  for (Index rank = factors.s.size(); rank >= 1; --rank) {
-    left_out += shares[rank];
-    const bool keeps_energy = left_out <= spare && std::pow(curve.estimate[rank], trace ? 1 : 2) <= estimate_margin * spare;
-    if ((self.tolerance == 0 || curve.bound[rank] <= self.tolerance) && (self.energy == 0 || keeps_energy)) least = rank;
+  for (Index rank = least - 1; rank >= 1; --rank) {
+    const auto [estimate, bound, share] = curve.points[rank];
+    left_out += share;
+    const bool keeps_energy = left_out <= spare && std::pow(estimate, power) <= estimate_margin * spare;
+    if ((self.tolerance == 0 || bound <= self.tolerance) && (self.energy == 0 || keeps_energy)) least = rank;
   }
-  return PETSC_SUCCESS;
+  return least;
 }
 
-PetscErrorCode SolveForTolerance(LRA lra, LraProblem &problem, Index limit, Approximation &approximation, LRAConvergedReason &reason)
+// Approximates once, or under a tolerance at growing ranks, and records what was used and its error in the result.
+PetscErrorCode FindRank(Lra &self, LraProblem &problem, Approximation &approximation, LRAConvergedReason &reason)
 {
-  Lra &self = *lra->data;
-  const Factors &factors = approximation.factors;
-  const bool fixed_sketch = self.stream || self.request.sketch_size > 0, once = fixed_sketch || self.method->StopsByItself();
-  const Index largest = std::min(limit, self.request.rank > 0 ? self.request.rank : fixed_sketch ? limit : default_largest_rank);
+  LraRun &used = self.result.used;
+  const double tolerance = TaskOf(self, problem.metric()).tolerance;
+  const bool fixed_sketch = self.stream || self.sketch_size > 0, once = tolerance == 0 || fixed_sketch || self.Has(Method::stops_by_itself);
+  const Index full = std::min(problem.rows()->N, problem.cols()->N);
+  Index largest = self.rank < 0 && tolerance > 0 && fixed_sketch ? full : std::min(TaskOf(self, problem.metric()).rank, full);
+  if (fixed_sketch) largest = std::min(largest, self.stream ? self.stream->sketch_size : self.sketch_size);
+  // An estimate is collective, and a monitor may be set on some ranks only.
+  bool unwatched = tolerance == 0 && !self.monitor;
+  if (tolerance == 0) PetscCall(OnAllRanks(self.comm, unwatched));
+
   Index rank = once ? largest : std::min(first_rank, largest);
-  reason = LRA_CONVERGED_ITERATING;
   for (PetscInt it = 1; reason == LRA_CONVERGED_ITERATING; ++it, rank = std::min(2 * rank, largest)) {
+    const Factors &factors = approximation.factors;
     ErrorCurve curve;
-    Index enough = 0;
-    PetscCall(Approximate(lra, problem, rank, approximation));
-    PetscCall(problem.Errors(approximation, TaskOf(self, problem.metric()).tolerance, curve));
-    PetscCall(LeastRank(self, factors, curve, enough));
-    rank = factors.s.size();
-    const bool at_noise = curve.estimate[rank] <= std::max(least_error, noise_margin * factors.noise);
-    const bool too_fine = problem.precision() == Precision::Single && TaskOf(self, problem.metric()).tolerance <= factors.noise;
-    if (enough <= rank) reason = LRA_CONVERGED_TOL;
-    else if (at_noise || rank == std::min(problem.rows()->N, problem.cols()->N)) reason = LRA_DIVERGED_PRECISION;
-    else if (once || rank == largest) reason = too_fine ? LRA_DIVERGED_PRECISION : LRA_DIVERGED_RANK;
-    self.result.used.rank = std::min(enough, rank);
-    PetscCall(problem.RecordError(self.result.used.rank, factors, curve));
-    PetscCall(Monitor(lra, it));
+    PetscCall(problem.Approximate(rank, approximation));
+    rank = approximation.rank = factors.s.size();
+    PetscCall(PetscInfo(self.owner, "plan %s: rank %td, sketch size %td, compressed size %td, %td iterations, %td passes over A\n",
+                        LRAPlans[approximation.plan], rank, approximation.sketch_size, approximation.compressed_size,
+                        approximation.power_its, approximation.passes));
+    approximation.passes += used.passes;
+    used = approximation;
+    PetscCall(problem.Errors(approximation, tolerance, !unwatched, curve));
+    if (tolerance == 0) {
+      reason = LRA_CONVERGED_RANK;
+    } else if (const Index enough = LeastRank(self, curve); enough <= rank) {
+      reason = LRA_CONVERGED_TOL;
+      used.rank = enough;
+    } else if (curve.points[rank].estimate <= std::max(least_error, noise_margin * factors.noise) || rank == full) {
+      reason = LRA_DIVERGED_PRECISION;
+    } else if (once || rank == largest) {
+      reason = used.precision == Precision::Single && tolerance <= factors.noise ? LRA_DIVERGED_PRECISION : LRA_DIVERGED_RANK;
+    }
+    if (curve.points.size()) PetscCall(problem.RecordError(factors, curve));
+    // Python would drop an interrupt that it first notices on entering a monitor.
+    PetscCall(CheckInterrupt());
+    if (self.monitor)
+      PetscCall(self.monitor(self.owner, it, PetscInt(used.sketch_size), PetscInt(used.rank), PetscReal(self.result.error),
+                             self.monitor_context));
   }
   return PETSC_SUCCESS;
 }
@@ -149,54 +126,46 @@ PetscErrorCode PublishFactors(const LraProblem &problem, Factors &factors, Lra &
   return CheckFinite(problem.rows()->comm, values, "The result");
 }
 
-PetscErrorCode PublishMean(PetscLayout layout, ConstView mean, VecHandle &result)
+PetscErrorCode PublishMean(const LraProblem &problem, View mean, Lra &self)
 {
+  PetscLayout layout = self.centering == LRA_CENTER_COLUMNS ? problem.cols() : problem.rows();
   WriteAccess entries;
-  PetscCall(VecCreate(layout->comm, result.out()));
-  PetscCall(VecSetSizes(result, layout->n, layout->N));
-  PetscCall(VecSetType(result, VECSTANDARD));
-  PetscCall(entries.Open(result));
+  if (self.Sorting() && CenteringOf(self.centering, *self.method) != Centering::Columns) PetscCall(self.Sorting()->Unsort(mean));
+  PetscCall(VecCreate(layout->comm, self.result.mean.out()));
+  PetscCall(VecSetSizes(self.result.mean, layout->n, layout->N));
+  PetscCall(VecSetType(self.result.mean, VECSTANDARD));
+  PetscCall(entries.Open(self.result.mean));
   Copy(mean, entries);
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode Solve(LRA lra)
+PetscErrorCode Solve(Lra &self)
 {
   const EventScope event(Event::LRASolve);
-  Lra &self = *lra->data;
-  LraProblem problem(lra);
+  LraProblem problem(self);
   Approximation approximation;
-  LRAConvergedReason reason = LRA_CONVERGED_RANK;
-  self.reason = LRA_CONVERGED_ITERATING;
+  LRAConvergedReason reason = self.reason = LRA_CONVERGED_ITERATING;
   PetscCall(problem.Open());
   self.result = LraResult();
-
-  Index limit = std::min(problem.rows()->N, problem.cols()->N);
-  if (self.request.sketch_size > 0) limit = std::min(limit, self.request.sketch_size);
-  if (self.stream) limit = std::min(limit, self.stream->sketch_size);
-  if (self.tolerance > 0 || self.energy > 0) PetscCall(SolveForTolerance(lra, problem, limit, approximation, reason));
-  else PetscCall(SolveForRank(lra, problem, limit, approximation));
-
+  PetscCall(FindRank(self, problem, approximation, reason));
   PetscCall(PublishFactors(problem, approximation.factors, self));
-  if (self.Sorting() && (self.centering == LRA_CENTER_ROWS || self.method->IsSemidefinite()))
-    PetscCall(self.Sorting()->Unsort(approximation.mean));
-  if (self.centering != LRA_CENTER_NONE)
-    PetscCall(PublishMean(self.centering == LRA_CENTER_COLUMNS ? problem.cols() : problem.rows(), approximation.mean, self.result.mean));
+  if (self.centering != LRA_CENTER_NONE) PetscCall(PublishMean(problem, approximation.mean, self));
   self.result.pivots = std::move(approximation.pivots);
-  problem.RecordStamps();
+  self.result.matrix = StampOfMat(self.A);
+  self.result.inner_product = StampOfMat(self.B);
+  self.result.fingerprint = problem.metric().fingerprint();
   self.reason = reason;
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode PrintReasonFromOptions(LRA lra)
+PetscErrorCode PrintReasonFromOptions(const Lra &self)
 {
-  const Lra &self = *lra->data;
-  const char *prefix = AsObject(lra)->prefix;
+  const char *prefix = AsObject(self.owner)->prefix;
   PetscBool print = PETSC_FALSE;
-  PetscCall(PetscOptionsGetBool(AsObject(lra)->options, prefix, "-lra_converged_reason", &print, nullptr));
+  PetscCall(PetscOptionsGetBool(AsObject(self.owner)->options, prefix, "-lra_converged_reason", &print, nullptr));
   if (!print) return PETSC_SUCCESS;
-  return PetscPrintf(CommOf(lra), "LRA %s%ssolve %s due to %s; rank %" PetscInt_FMT "\n", prefix ? prefix : "", prefix ? " " : "",
-                     self.reason > 0 ? "converged" : "did not converge", LRAConvergedReasons[self.reason], PetscInt(self.result.used.rank));
+  return PetscPrintf(self.comm, "LRA %s%ssolve %s due to %s; rank %td\n", prefix ? prefix : "", prefix ? " " : "",
+                     self.reason > 0 ? "converged" : "did not converge", LRAConvergedReasons[self.reason], self.result.used.rank);
 }
 
 } // namespace
@@ -208,8 +177,8 @@ PetscErrorCode LRASolve(LRA lra)
 {
   PetscFunctionBegin;
   PetscCall(EnsureType(lra));
-  PetscCall(Solve(lra));
-  PetscCall(PrintReasonFromOptions(lra));
+  PetscCall(Solve(*lra->data));
+  PetscCall(PrintReasonFromOptions(*lra->data));
   PetscCall(PetscObjectViewFromOptions(AsObject(lra), nullptr, "-lra_view"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

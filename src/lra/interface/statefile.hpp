@@ -1,52 +1,46 @@
-// The words of a saved stream: 64 bits each, big-endian as in PETSc's files, with a running checksum. Rank 0 reads and writes. All
-// methods are collective, and a failure there is an error everywhere.
+// The words of a saved stream: 64 bits each, big-endian as in PETSc's files, with a running checksum. Rank 0 reads and writes.
 #pragma once
 
-#include "dense/matrix.hpp"
+#include "lra/interface/numbering.hpp"
 #include "sys/checksum.hpp"
-
-#include <cstdint>
-#include <cstring>
 
 namespace petscsketch {
 
-class RowNumbering;
-
-template <typename To, typename From>
-To BitsOf(From value)
-{
-  To bits;
-  std::memcpy(&bits, &value, sizeof(bits));
-  return bits;
-}
-
+// Each method reads its arguments from the file or writes them to it, so that one piece of code states the format for both ways. All are
+// collective, and a failure on rank 0 is an error everywhere.
 class StateFile {
 public:
-  StateFile(MPI_Comm comm, int descriptor) : comm_(comm), descriptor_(descriptor) {}
+  StateFile(MPI_Comm comm, int descriptor, bool reads) : reading(reads), comm_(comm), descriptor_(descriptor) {}
 
-  PetscErrorCode Write(const std::uint64_t *words, Index count);
-  PetscErrorCode Read(std::uint64_t *words, Index count);
-
+  // One word each: an integer or a double.
+  template <typename Value, typename... Others>
+  PetscErrorCode Words(Value &value, Others &...others)
+  {
+    auto wide = std::conditional_t<std::is_integral_v<Value>, std::int64_t, double>(value);
+    PetscCall(Transfer(&wide, 1));
+    value = Value(wide);
+    if constexpr (sizeof...(others) > 0) PetscCall(Words(others...));
+    return PETSC_SUCCESS;
+  }
+  // Two words, with the characters in order.
+  PetscErrorCode Name(char (&name)[16]);
   // Row after row, as doubles. The layout is null for a replicated matrix. NaN or Inf in the file is an error.
-  PetscErrorCode WriteRows(PetscLayout layout, ConstView local);
-  PetscErrorCode ReadRows(PetscLayout layout, View local);
-
-  PetscErrorCode WriteNumbers(const double *numbers, Index count);
-  PetscErrorCode ReadNumbers(double *numbers, Index count);
-
-  // Of all the words so far.
-  PetscErrorCode WriteChecksum();
-  PetscErrorCode ReadChecksum();
+  PetscErrorCode Rows(PetscLayout layout, View local);
+  // The checksum of all the words so far.
+  PetscErrorCode Seal();
 
   // That the file has room for so many scalars and a checksum.
   PetscErrorCode CheckRemainingScalars(double scalars) const;
 
-  // Whether the file's scalars have two parts. A file of reals can be read into complex scalars.
-  bool complex = false;
+  const bool reading;
+  // The doubles in a scalar of the file. A file of reals can be read into complex scalars.
+  Index width = parts;
   // If it is set, the matrices that have a layout are in the user's order, and their rows are sorted in the file.
   const RowNumbering *numbering = nullptr;
 
 private:
+  PetscErrorCode Transfer(void *words, Index count);
+
   MPI_Comm comm_;
   int descriptor_;
   Checksum checksum_;

@@ -7,8 +7,15 @@
 
 namespace petscsketch {
 
-// What is fixed when a stream begins.
+// Tells a layout from others.
+struct Partition {
+  std::uint64_t ranks = 0;
+  std::uint64_t digest = 0;
+};
+
+// What the interface knows of a stream. The first part is fixed when that begins.
 struct StreamShape {
+  const Method *method = nullptr;
   LayoutHandle rows;
   LayoutHandle cols; // of a stream that grows, as of the last Settle()
   Index sketch_size = 0;
@@ -16,7 +23,15 @@ struct StreamShape {
   LRACentering centering = LRA_CENTER_NONE;
   SketchSource::Definition definition;
   double fingerprint = 0; // of the inner product
-  Matrix weights;         // of the inner product, for Begin() of a stream that does not grow
+
+  // The column after the last that was given. It is negative while a file is read that does not record it.
+  Index next_column = 0;
+  // The inner product as it was when it last matched the stream.
+  Stamp matched_inner_product;
+  // Whether the layout of a loaded stream is only PETSc's default, and gives way to that of the user's next object.
+  bool guessed_layout = false;
+  // The partition on which a loaded stream without a numbering was saved, until it has been compared with the user's; or no ranks.
+  Partition saved_partition;
 };
 
 // All functions that return an error code are collective, and one that fails leaves the matrix as it was.
@@ -24,11 +39,8 @@ class Stream : public StreamShape {
 public:
   virtual ~Stream() = default;
 
-  // Whether the number of columns is that of the snapshots so far, rather than fixed beforehand. Such a stream draws no sketch.
-  virtual bool Grows() const { return false; }
-
   // Given the layouts and the centring, chooses the sizes and starts as A, or as zero if A is null.
-  virtual PetscErrorCode Begin(SketchSource &source, const LraTask &task, Operator *A) = 0;
+  virtual PetscErrorCode Begin(const LraTask &task, Operator *A) = 0;
 
   // A = beta A + alpha H
   virtual PetscErrorCode Update(PetscScalar beta, PetscScalar alpha, Operator &H) = 0;
@@ -43,13 +55,8 @@ public:
   virtual PetscErrorCode Approximate(const LraTask &task, Approximation &result) = 0;
   // Null if the approximation comes with its residual.
   virtual const Probes *probes() const { return nullptr; }
-  virtual PetscErrorCode Write(StateFile &file) = 0;
-
-  // In place of Begin(), given the whole shape and next_column. That is negative in a file that does not record it.
-  virtual PetscErrorCode Read(SketchSource &source, StateFile &file) = 0;
-
-  // The column after the last that was given.
-  Index next_column = 0;
+  // Writes the body of the file; or reads it in place of Begin(), given the whole shape and the source of the file's sketches.
+  virtual PetscErrorCode Transfer(StateFile &file, SketchSource &source) = 0;
 };
 
 // Calls function(panel) for all columns of A in turn. A panel is wide enough for a block product, and small beside a stream. Collective.
@@ -67,9 +74,9 @@ PetscErrorCode ForEachPanel(Operator &A, Function function)
 }
 
 // What an LRA's centring means for a matrix; it is not LRA_CENTER_NONE.
-inline Centering CenteringOf(LRACentering centering, bool semidefinite)
+inline Centering CenteringOf(LRACentering centering, const Method &method)
 {
-  return semidefinite ? Centering::Both : centering == LRA_CENTER_COLUMNS ? Centering::Columns : Centering::Rows;
+  return method.Has(Method::semidefinite) ? Centering::Both : centering == LRA_CENTER_COLUMNS ? Centering::Columns : Centering::Rows;
 }
 
 } // namespace petscsketch

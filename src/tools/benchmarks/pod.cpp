@@ -1,7 +1,7 @@
 // POD of snapshots that are made on the fly, on a graded mesh. pod_cases.py has the same snapshots, for the peer and the least errors.
 #include "dense/blas.hpp"
 #include "dense/tall.hpp"
-#include "range/metric.hpp"
+#include "lra/interface/metric.hpp"
 #include "tools/benchmarks/bench.hpp"
 
 #include <cmath>

@@ -2,7 +2,6 @@
 #include "dense/exchange.hpp"
 #include "dense/tall.hpp"
 #include "lra/impls/incremental/projection.hpp"
-#include "lra/interface/stream.hpp"
 #include "sys/citations.hpp"
 #include "sys/events.hpp"
 
@@ -51,12 +50,10 @@ PetscErrorCode MoveRows(const RowExchange &exchange, Index rows, Matrix &a, Inde
 
 class IncrementalStream : public Stream {
 public:
-  bool Grows() const override { return true; }
-
-  PetscErrorCode Begin(SketchSource & /*source*/, const LraTask &task, Operator *A) override
+  PetscErrorCode Begin(const LraTask &task, Operator *A) override
   {
     sketch_size = std::min<Index>(task.sketch_size > 0 ? task.sketch_size : KeptVectors(task.rank), rows.get()->N);
-    PetscCall(projection_.Begin(rows, sketch_size, task));
+    PetscCall(projection_.Begin(task));
     PetscCall(AllocateMean());
     if (!A) return PETSC_SUCCESS;
     return ForEachPanel(*A, [&](ConstView panel) -> PetscErrorCode {
@@ -101,7 +98,7 @@ public:
     PetscCall(exchange.SetUp(rows, wanted.size(), wanted.data()));
     const auto move = [&](Matrix &a, Index columns) { return MoveRows(exchange, layout->n, a, columns); };
     if (centering == LRA_CENTER_ROWS) PetscCall(move(mean_, mean_.cols));
-    PetscCall(projection_.Redistribute(layout, move));
+    PetscCall(projection_.MoveRows(move));
     return PetscLayoutReference(layout, rows.inout());
   }
 
@@ -129,22 +126,16 @@ public:
       PetscCall(result.mean.Assign(ColumnMeans().Rows(first, count)));
     }
     result.sketch_size = sketch_size;
-    return projection_.Approximate(task.metric->inner(), right.Rows(first, count), result);
+    return projection_.Approximate(task.metric.inner(), right.Rows(first, count), result);
   }
 
-  PetscErrorCode Write(StateFile &file) override
-  {
-    PetscCall(projection_.Write(file));
-    return centering == LRA_CENTER_COLUMNS ? file.WriteRows(nullptr, ColumnMeans()) : file.WriteRows(rows, mean_);
-  }
-
-  PetscErrorCode Read(SketchSource & /*source*/, StateFile &file) override
+  PetscErrorCode Transfer(StateFile &file, SketchSource & /*source*/) override
   {
     PetscCheck(next_column == cols.get()->N, rows.get()->comm, PETSC_ERR_FILE_UNEXPECTED,
                "The streaming state is corrupt: its counts of columns do not agree");
-    PetscCall(projection_.Read(file, rows, sketch_size, next_column));
-    PetscCall(AllocateMean());
-    return centering == LRA_CENTER_COLUMNS ? file.ReadRows(nullptr, ColumnMeans()) : file.ReadRows(rows, mean_);
+    PetscCall(projection_.Transfer(file));
+    if (file.reading) PetscCall(AllocateMean());
+    return centering == LRA_CENTER_COLUMNS ? file.Rows(nullptr, ColumnMeans()) : file.Rows(rows, mean_);
   }
 
 private:
@@ -173,34 +164,24 @@ private:
     }
   }
 
-  RunningProjection projection_;
+  RunningProjection projection_{*this};
   Matrix mean_;
   LayoutHandle given_cols_;
 };
 
-class Incremental : public Method {
-public:
-  PetscErrorCode Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) override
-  {
-    IncrementalStream stream;
-    PetscCall(PetscLayoutReference(A.rows(), stream.rows.inout()));
-    PetscCall(PetscLayoutReference(A.cols(), stream.cols.inout()));
-    PetscCall(stream.Begin(source, task, &A));
-    result.passes = 1;
-    return stream.Approximate(task, result);
-  }
-
-  bool IsProjection() const override { return true; }
-  bool StopsByItself() const override { return true; }
-  bool Takes(LraSetting setting) const override { return setting == LraSetting::InnerProduct; }
-  PetscErrorCode NewStream(std::unique_ptr<Stream> &stream) override { return New<IncrementalStream>(stream); }
-};
+PetscErrorCode Solve(Operator &A, const LraTask &task, Approximation &result)
+{
+  IncrementalStream stream;
+  PetscCall(PetscLayoutReference(A.rows(), stream.rows.inout()));
+  PetscCall(PetscLayoutReference(A.cols(), stream.cols.inout()));
+  PetscCall(stream.Begin(task, &A));
+  result.passes = 1;
+  return stream.Approximate(task, result);
+}
 
 } // namespace
 
-PetscErrorCode NewIncremental(std::unique_ptr<Method> &method)
-{
-  return New<Incremental>(method);
-}
+const Method incremental_method{Method::projection | Method::stops_by_itself | Method::grows | Method::takes_inner_product, Solve,
+                                [](std::unique_ptr<Stream> &stream) { return New<IncrementalStream>(stream); }};
 
 } // namespace petscsketch

@@ -1,7 +1,6 @@
 #include "lra/impls/incremental/projection.hpp"
 
 #include "dense/blas.hpp"
-#include "dense/lapack.hpp"
 #include "dense/qr.hpp"
 #include "dense/tall.hpp"
 #include "sys/events.hpp"
@@ -36,7 +35,7 @@ constexpr Index least_block = 20;
 
 Index BlockSize(Index kept, const LraTask &task)
 {
-  return std::max(least_block, task.metric->euclidean() ? kept : kept / 2);
+  return std::max(least_block, task.metric.euclidean() ? kept : kept / 2);
 }
 
 // The upper triangle of a^H B a, with no more than a panel of B a in memory.
@@ -72,13 +71,11 @@ PetscErrorCode Reserve(Matrix &a, Index used, Index columns)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode RunningProjection::Begin(PetscLayout rows, Index limit, const LraTask &task)
+PetscErrorCode RunningProjection::Begin(const LraTask &task)
 {
-  const Index kept = task.tolerance > 0 ? std::min(limit, spare_columns) : limit;
-  rows_ = rows;
-  limit_ = limit;
+  const Index kept = task.tolerance > 0 ? std::min(shape_.sketch_size, spare_columns) : shape_.sketch_size;
   due_ = kept + BlockSize(kept, task);
-  return w_.Allocate(rows->n, due_);
+  return w_.Allocate(shape_.rows.get()->n, due_);
 }
 
 PetscErrorCode RunningProjection::NextColumn(const LraTask &task, View &column)
@@ -95,8 +92,9 @@ PetscErrorCode RunningProjection::Commit(double length)
   constexpr int range = std::numeric_limits<PetscReal>::max_exponent / 8;
   const View column = w_.Columns(used_, 1);
   if (!std::isfinite(length)) length = INFINITY;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &length, 1, MPI_DOUBLE, MPI_MAX, rows_->comm));
-  PetscCheck(std::isfinite(length), rows_->comm, PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &length, 1, MPI_DOUBLE, MPI_MAX, shape_.rows.get()->comm));
+  PetscCheck(std::isfinite(length), shape_.rows.get()->comm, PETSC_ERR_FP,
+             "The matrix has NaN or Inf, or entries so large that they overflow");
   if (length > longest_ && std::abs(std::ilogb(length) - exponent_) > range) {
     const int change = exponent_ - std::ilogb(length);
     if (longest_ > 0) ScaleByPowerOfTwo(w_.Columns(0, used_), change);
@@ -108,7 +106,6 @@ PetscErrorCode RunningProjection::Commit(double length)
   ScaleByPowerOfTwo(column, -exponent_);
   diagonal_ = Spectrum();
   ++used_;
-  ++columns_;
   return PETSC_SUCCESS;
 }
 
@@ -116,31 +113,25 @@ PetscErrorCode RunningProjection::Analyze(const InnerProduct &inner, Spectrum &s
 {
   MPI_Comm comm = inner.comm();
   Matrix gram;
-  double positive = 0, negative = 0;
+  GramSvd svd;
   PetscCall(PanelGram(inner, w_.Columns(0, used_), gram));
   PetscCall(CheckFinite(comm, gram, inner.euclidean() ? "The matrix" : "The matrix of the inner product"));
   PetscCall(OnRoot(comm, [&]() -> PetscErrorCode {
-    GramRoots roots;
-    Matrix u, below_zero;
-    Array<PetscReal> values;
-    PetscCall(roots.Factor(gram));
-    positive = FrobeniusNorm(roots.positive);
-    negative = FrobeniusNorm(roots.negative);
-    PetscCall(Svd(roots.positive, u, values, spectrum.vectors));
-    PetscCall(petscsketch::Rotate(roots.negative, spectrum.vectors, used_, below_zero));
+    PetscCall(svd.Compute(gram));
+    PetscCall(MultiplyInPlace(svd.negative, svd.vectors));
     PetscCall(spectrum.tails.Allocate(used_ + 1));
     PetscCall(spectrum.doubts.Allocate(used_ + 1));
     spectrum.tails[used_] = spectrum.doubts[used_] = 0;
     for (Index j = used_ - 1; j >= 0; --j) {
       double summands = 0;
-      for (Index i = 0; i < used_; ++i) summands += PetscSqr(double(roots.norms[i] * PetscAbsScalar(spectrum.vectors(i, j))));
-      spectrum.tails[j] = spectrum.tails[j + 1] + PetscSqr(double(values[j]));
-      spectrum.doubts[j] = spectrum.doubts[j + 1] + gram_error * summands + PetscSqr(double(FrobeniusNorm(below_zero.Columns(j, 1))));
+      for (Index i = 0; i < used_; ++i) summands += PetscSqr(double(svd.norms[i] * PetscAbsScalar(svd.vectors(i, j))));
+      spectrum.tails[j] = spectrum.tails[j + 1] + PetscSqr(double(svd.values[j]));
+      spectrum.doubts[j] = spectrum.doubts[j + 1] + gram_error * summands + PetscSqr(double(FrobeniusNorm(svd.negative.Columns(j, 1))));
     }
     return PETSC_SUCCESS;
   }));
-  if (!inner.euclidean()) PetscCall(CheckPositiveOnData(comm, positive, negative));
-  PetscCall(Broadcast(comm, spectrum.vectors));
+  PetscCall(svd.Share(inner));
+  spectrum.vectors = std::move(svd.vectors);
   PetscCall(Broadcast(comm, spectrum.tails));
   return Broadcast(comm, spectrum.doubts);
 }
@@ -158,17 +149,17 @@ PetscErrorCode RunningProjection::Rotate(ConstView rotation)
 // near the rounding errors of A.
 double RunningProjection::Negligible(const Spectrum &spectrum) const
 {
-  return PetscSqr(2 * gram_error) * spectrum.tails[0] * double(used_) / double(columns_);
+  return PetscSqr(2 * gram_error) * spectrum.tails[0] * double(used_) / double(shape_.next_column);
 }
 
 Index RunningProjection::ColumnsToKeep(const Spectrum &spectrum, const LraTask &task) const
 {
-  if (task.tolerance == 0) return std::min(limit_, used_);
+  if (task.tolerance == 0) return std::min(shape_.sketch_size, used_);
   // The norm of A only grows, so what is within the tolerance now stays within it.
   const double allowed = truncation_share * PetscSqr(task.tolerance) * (dropped_ + spectrum.tails[0]) - dropped_;
   Index needed = 0;
   while (spectrum.tails[needed] > std::max(allowed, truncation_share * Negligible(spectrum))) ++needed;
-  return std::min({needed + spare_columns, limit_, used_});
+  return std::min({needed + spare_columns, shape_.sketch_size, used_});
 }
 
 PetscErrorCode RunningProjection::Truncate(const LraTask &task)
@@ -177,11 +168,12 @@ PetscErrorCode RunningProjection::Truncate(const LraTask &task)
   Spectrum spectrum;
   Index kept = 0;
   for (int pass = 1;; ++pass) {
-    PetscCall(Analyze(task.metric->inner(), spectrum));
+    PetscCall(Analyze(task.metric.inner(), spectrum));
     kept = ColumnsToKeep(spectrum, task);
     // Stop once the uncertainty in the dropped squares is negligible beside this block's share of the final squared error.
     const double error = dropped_ + spectrum.tails[std::min(task.rank, kept)];
-    if (pass == most_passes || spectrum.doubts[kept] <= std::cbrt(eps) * error * double(used_) / double(columns_) + Negligible(spectrum))
+    if (pass == most_passes ||
+        spectrum.doubts[kept] <= std::cbrt(eps) * error * double(used_) / double(shape_.next_column) + Negligible(spectrum))
       break;
     PetscCall(Rotate(spectrum.vectors));
   }
@@ -210,7 +202,7 @@ PetscErrorCode RunningProjection::Diagonalize(const InnerProduct &inner)
 PetscErrorCode RunningProjection::ChooseRank(const LraTask &task, Index &rank) const
 {
   rank = std::min(task.rank, used_);
-  PetscCheck(task.tolerance > 0 || rank == task.rank, rows_->comm, PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck(task.tolerance > 0 || rank == task.rank, shape_.rows.get()->comm, PETSC_ERR_ARG_OUTOFRANGE,
              "Rank %td exceeds the %td vectors that were kept for an earlier tolerance; lower -lra_rank", task.rank, used_);
   const double allowed = PetscSqr(std::max(0.0, task.tolerance - bound_margin)) * (dropped_ + diagonal_.tails[0]) - dropped_ - doubt_;
   while (task.tolerance > 0 && rank > 2 && diagonal_.tails[rank - 2] + diagonal_.doubts[rank - 2] <= allowed) --rank;
@@ -219,9 +211,9 @@ PetscErrorCode RunningProjection::ChooseRank(const LraTask &task, Index &rank) c
 
 PetscErrorCode RunningProjection::RightVectors(const LraTask &task, Matrix &right)
 {
-  ConstView v;
+  View v;
   Index rank = 0;
-  PetscCall(Diagonalize(task.metric->inner()));
+  PetscCall(Diagonalize(task.metric.inner()));
   PetscCall(ChooseRank(task, rank));
   PetscCall(v_.Form(v));
   return right.Assign(v.Columns(0, rank));
@@ -244,47 +236,35 @@ PetscErrorCode RunningProjection::Approximate(const InnerProduct &inner, View ri
   const double square = dropped_ + diagonal_.tails[rank];
   result.residual = std::ldexp(std::sqrt(square), exponent_);
   result.residual_bound = std::ldexp(std::sqrt(square + doubt_ + diagonal_.doubts[rank]), exponent_);
-  factors.noise = rotation_error * std::sqrt(double(columns_) / double(least_block) + solve_rotations);
+  factors.noise = rotation_error * std::sqrt(double(shape_.next_column) / double(least_block) + solve_rotations);
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode RunningProjection::Write(StateFile &file)
+PetscErrorCode RunningProjection::Transfer(StateFile &file)
 {
-  ConstView v;
+  View v;
+  Matrix read;
   PetscCall(v_.Form(v));
-  const double numbers[] = {double(used_), double(used_ - v.cols), double(due_), double(exponent_), longest_, dropped_, doubt_};
-  PetscCall(file.WriteNumbers(numbers, std::size(numbers)));
-  PetscCall(file.WriteChecksum());
-  PetscCall(file.WriteRows(rows_, w_.Columns(0, used_)));
-  return file.WriteRows(nullptr, v);
-}
-
-PetscErrorCode RunningProjection::Read(StateFile &file, PetscLayout rows, Index limit, Index columns)
-{
-  double numbers[7] = {};
-  PetscCall(file.ReadNumbers(numbers, std::size(numbers)));
-  PetscCall(file.ReadChecksum());
-  const auto [used, fresh, due, exponent, longest, dropped, doubt] = numbers;
-  const bool consistent = fresh >= 0 && fresh <= used && used <= double(columns) && (fresh < used || used == double(columns)) &&
-                          used <= due && due >= 1 && due <= double(2 * limit + 2 * least_block) && std::abs(exponent) <= largest_exponent &&
-                          std::min({longest, dropped, doubt}) >= 0 && std::isfinite(longest + dropped + doubt);
-  PetscCheck(consistent, rows->comm, PETSC_ERR_FILE_UNEXPECTED, "The streaming state is corrupt: its counts of vectors do not agree");
-  PetscCall(file.CheckRemainingScalars(double(rows->N) * used + (double(columns) - fresh) * (used - fresh)));
-  rows_ = rows;
-  limit_ = limit;
-  columns_ = columns;
-  used_ = Index(used);
-  due_ = Index(due);
-  exponent_ = int(exponent);
-  longest_ = longest;
-  dropped_ = dropped;
-  doubt_ = doubt;
-  Matrix v;
-  PetscCall(w_.Allocate(rows->n, due_));
-  PetscCall(v.Allocate(columns - Index(fresh), used_ - Index(fresh)));
-  PetscCall(file.ReadRows(rows, w_.Columns(0, used_)));
-  PetscCall(file.ReadRows(nullptr, v));
-  return v_.Multiply(v);
+  auto used = double(used_), fresh = double(used_ - v.cols), due = double(due_), exponent = double(exponent_);
+  PetscCall(file.Words(used, fresh, due, exponent, longest_, dropped_, doubt_));
+  PetscCall(file.Seal());
+  if (file.reading) {
+    const auto columns = double(shape_.next_column);
+    const bool consistent = fresh >= 0 && fresh <= used && used <= columns && (fresh < used || used == columns) && used <= due &&
+                            due >= 1 && due <= double(2 * shape_.sketch_size + 2 * least_block) && std::abs(exponent) <= largest_exponent &&
+                            std::min({longest_, dropped_, doubt_}) >= 0 && std::isfinite(longest_ + dropped_ + doubt_);
+    PetscCheck(consistent, shape_.rows.get()->comm, PETSC_ERR_FILE_UNEXPECTED,
+               "The streaming state is corrupt: its counts of vectors do not agree");
+    PetscCall(file.CheckRemainingScalars(double(shape_.rows.get()->N) * used + (columns - fresh) * (used - fresh)));
+    used_ = Index(used);
+    due_ = Index(due);
+    exponent_ = int(exponent);
+    PetscCall(w_.Allocate(shape_.rows.get()->n, due_));
+    PetscCall(read.Allocate(shape_.next_column - Index(fresh), used_ - Index(fresh)));
+  }
+  PetscCall(file.Rows(shape_.rows, w_.Columns(0, used_)));
+  PetscCall(file.Rows(nullptr, file.reading ? read : v));
+  return file.reading ? v_.Multiply(read) : PetscErrorCode(PETSC_SUCCESS);
 }
 
 } // namespace petscsketch

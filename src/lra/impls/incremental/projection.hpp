@@ -7,16 +7,17 @@
 #pragma once
 
 #include "lra/impls/incremental/rotations.hpp"
-#include "lra/interface/method.hpp"
-#include "lra/interface/statefile.hpp"
+#include "lra/interface/stream.hpp"
 
 namespace petscsketch {
 
 // All functions that return an error code are collective.
 class RunningProjection {
 public:
-  // At most limit columns outlast a truncation.
-  PetscErrorCode Begin(PetscLayout rows, Index limit, const LraTask &task);
+  // A has the next_column columns of the shape, and at most its sketch_size columns of W outlast a truncation.
+  explicit RunningProjection(const StreamShape &shape) : shape_(shape) {}
+
+  PetscErrorCode Begin(const LraTask &task);
 
   // The place for the next column, to be followed by Commit(). If this fails, A is as it was.
   PetscErrorCode NextColumn(const LraTask &task, View &column);
@@ -30,14 +31,12 @@ public:
 
   // Calls move(W, columns in use) to have its rows replaced by those of another layout.
   template <typename Move>
-  PetscErrorCode Redistribute(PetscLayout rows, Move move)
+  PetscErrorCode MoveRows(Move move)
   {
-    rows_ = rows;
     return move(w_, used_);
   }
 
-  PetscErrorCode Write(StateFile &file);
-  PetscErrorCode Read(StateFile &file, PetscLayout rows, Index limit, Index columns);
+  PetscErrorCode Transfer(StateFile &file);
 
 private:
   // The singular values and right vectors of W, as its Gram matrix gives them.
@@ -55,10 +54,7 @@ private:
   PetscErrorCode Diagonalize(const InnerProduct &inner);
   PetscErrorCode ChooseRank(const LraTask &task, Index &rank) const;
 
-  PetscLayout rows_ = nullptr;
-  Index limit_ = 0;
-  Index columns_ = 0; // of A
-
+  const StreamShape &shape_;
   Matrix w_;
   Index used_ = 0;
   Index due_ = 0; // W is truncated when it has this many columns

@@ -14,7 +14,7 @@ PetscErrorCode RotationProduct::Multiply(ConstView rotation)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode RotationProduct::Form(ConstView &v)
+PetscErrorCode RotationProduct::Form(View &v)
 {
   while (count_ > 1) PetscCall(MergeLastTwo());
   v = segments_[0].rows;

@@ -16,7 +16,7 @@ public:
   // The rotation has at least cols() rows, and V gains one for each further row.
   PetscErrorCode Multiply(ConstView rotation);
   // v is valid until the next step.
-  PetscErrorCode Form(ConstView &v);
+  PetscErrorCode Form(View &v);
 
 private:
   struct Segment {

@@ -26,56 +26,45 @@ PetscErrorCode CenterFactor(PetscLayout rows, View f, Matrix &mean, double &trac
   return PETSC_SUCCESS;
 }
 
-class RpCholesky : public Method {
-public:
-  bool IsSemidefinite() const override { return true; }
-  bool Takes(LraSetting setting) const override { return setting == LraSetting::Sketch || setting == LraSetting::Precision; }
-  bool StopsByItself() const override { return true; }
-  bool CentersByItself() const override { return true; }
+PetscErrorCode Factor(Operator &A, const LraTask &task, PivotedFactor &factor)
+{
+  const EventScope event(Event::LRASketch);
+  std::unique_ptr<ColumnSource> columns;
+  std::uint64_t seed = 0;
+  PetscCall(GetPivotSeed(task.source, A.mat(), seed));
+  PetscCall(CreateColumnSource(A, columns));
+  const Index size = task.sketch_size > 0 ? task.sketch_size : NystromWidth(task.rank);
+  return RandomlyPivotedCholesky(*columns, {size, seed, 0, task.tolerance, task.center}, factor);
+}
 
-  PetscErrorCode Solve(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) override
-  {
-    PivotedFactor factor;
-    PetscCall(Factor(A, source, task, factor));
-    const EventScope event(Event::LRAFactor);
-    result.sketch_size = factor.pivots.size();
-    result.pivots = std::move(factor.pivots);
-    result.trace = factor.defects.trace;
-    if (task.center) {
-      PetscCall(CenterFactor(A.rows(), factor.f.full, result.mean, result.trace));
-      result.trace += std::max(factor.residual, 0.0);
-    }
-    Index rank = task.rank;
-    double enough = INFINITY;
-    if (task.tolerance > 0) {
-      rank = std::clamp<Index>(result.sketch_size, 1, rank);
-      // The sum of the values must stay enough after their SVD has rounded them again.
-      constexpr double rounding = 100 * PETSC_MACHINE_EPSILON;
-      enough = (1 - task.tolerance + rounding) * result.trace + factor.noise;
-    }
-    PetscCall(OuterProductEigenpairs(A.comm(), factor.f, rank, result.factors, enough, A.precision()));
-    result.factors.noise = result.trace > 0 ? factor.noise / result.trace : 0;
-    return CheckDefects(A.comm(), factor.defects, result.factors.s, {-1, task.tolerance});
+PetscErrorCode Solve(Operator &A, const LraTask &task, Approximation &result)
+{
+  PivotedFactor factor;
+  PetscCall(Factor(A, task, factor));
+  const EventScope event(Event::LRAFactor);
+  result.sketch_size = factor.pivots.size();
+  result.pivots = std::move(factor.pivots);
+  result.trace = factor.defects.trace;
+  if (task.center) {
+    PetscCall(CenterFactor(A.rows(), factor.f.full, result.mean, result.trace));
+    result.trace += std::max(factor.residual, 0.0);
   }
-
-private:
-  static PetscErrorCode Factor(Operator &A, SketchSource &source, const LraTask &task, PivotedFactor &factor)
-  {
-    const EventScope event(Event::LRASketch);
-    std::unique_ptr<ColumnSource> columns;
-    std::uint64_t seed = 0;
-    PetscCall(GetPivotSeed(source, A.mat(), seed));
-    PetscCall(CreateColumnSource(A, columns));
-    const Index size = task.sketch_size > 0 ? task.sketch_size : NystromWidth(task.rank);
-    return RandomlyPivotedCholesky(*columns, {size, seed, 0, task.tolerance, task.center}, factor);
+  Index rank = task.rank;
+  double enough = INFINITY;
+  if (task.tolerance > 0) {
+    rank = std::clamp<Index>(result.sketch_size, 1, rank);
+    // The sum of the values must stay enough after their SVD has rounded them again.
+    constexpr double rounding = 100 * PETSC_MACHINE_EPSILON;
+    enough = (1 - task.tolerance + rounding) * result.trace + factor.noise;
   }
-};
+  PetscCall(OuterProductEigenpairs(A.comm(), factor.f, rank, result.factors, enough, A.precision()));
+  result.factors.noise = result.trace > 0 ? factor.noise / result.trace : 0;
+  return CheckDefects(A.comm(), factor.defects, result.factors.s, {-1, task.tolerance});
+}
 
 } // namespace
 
-PetscErrorCode NewRpCholesky(std::unique_ptr<Method> &method)
-{
-  return New<RpCholesky>(method);
-}
+const Method rpcholesky_method{
+    Method::semidefinite | Method::stops_by_itself | Method::centers_by_itself | Method::takes_sketch | Method::takes_precision, Solve};
 
 } // namespace petscsketch

@@ -60,57 +60,48 @@ PetscErrorCode WeightsAgree(MPI_Comm comm, ConstView weights, ConstView u, bool 
   return BroadcastBytes(comm, &agree, sizeof(agree));
 }
 
-PetscErrorCode RunPlan(const TallOperator &A, const TallOperator &weighted, ConstView weights, SketchSource &source, const LraTask &task,
-                       Approximation &result)
+PetscErrorCode RunPlan(const TallOperator &A, const TallOperator &weighted, ConstView weights, const LraTask &task, Approximation &result)
 {
-  const InnerProduct &inner = task.metric->inner();
+  const InnerProduct &inner = task.metric.inner();
   Matrix basis;
   {
     const EventScope event(Event::LRASketch);
-    if (result.plan == LRA_PLAN_COMPRESSED) PetscCall(CompressedBasis(weighted, source, task.rank, result.sketch_size, basis));
-    else PetscCall(SketchBasis(weighted, source, result.sketch_size, range_role, basis));
+    if (result.plan == LRA_PLAN_COMPRESSED) PetscCall(CompressedBasis(weighted, task.source, task.rank, result.sketch_size, basis));
+    else PetscCall(SketchBasis(weighted, task.source, result.sketch_size, range_role, basis));
     if (A.adjoint() && !inner.euclidean()) PetscCall(RemoveWeights(inner, weights, basis));
   }
   const EventScope event(Event::LRAFactor);
   return TripletsFromBasis(A, inner, task.rank, {result.power_its, task.krylov}, basis, result.factors);
 }
 
-class Rsvd : public Method {
-public:
-  PetscErrorCode Solve(Operator &op, SketchSource &source, const LraTask &task, Approximation &result) override;
-  bool IsProjection() const override { return true; }
-  bool Takes(LraSetting /*setting*/) const override { return true; }
-};
+} // namespace
 
-PetscErrorCode Rsvd::Solve(Operator &op, SketchSource &source, const LraTask &task, Approximation &result)
+PetscErrorCode RandomizedSvd(Operator &op, const LraTask &task, Approximation &result)
 {
   std::unique_ptr<Operator> scaled;
   Matrix weights;
-  PetscCall(task.metric->Weights(weights));
+  PetscCall(task.metric.Weights(weights));
   if (weights.cols) PetscCall(CreateWeightedOperator(op, weights, scaled));
   const bool wide = op.rows()->N <= op.cols()->N;
   const TallOperator A(op, wide), weighted(scaled ? *scaled : op, wide);
   result.plan = ChoosePlan(weighted, task);
   ChooseSizes(A, task, result);
-  PetscCall(RunPlan(A, weighted, weights, source, task, result));
+  PetscCall(RunPlan(A, weighted, weights, task, result));
 
   // The compressed plan has chosen its basis by the weights alone. If they mislead, it gives way to iterations in the inner product.
   bool agree = true;
   if (scaled && result.plan != task.plan && result.compressed_size) PetscCall(WeightsAgree(op.comm(), weights, result.factors.u, agree));
   if (agree) return PETSC_SUCCESS;
   const Index spent = result.passes;
-  result = Approximation();
+  result.factors = Factors();
   result.plan = LRA_PLAN_DIRECT;
   ChooseSizes(A, task, result);
   result.passes += spent;
-  return RunPlan(A, weighted, weights, source, task, result);
+  return RunPlan(A, weighted, weights, task, result);
 }
 
-} // namespace
-
-PetscErrorCode NewRsvd(std::unique_ptr<Method> &method)
-{
-  return New<Rsvd>(method);
-}
+const Method rsvd_method{Method::projection | Method::takes_sketch | Method::takes_iterations | Method::takes_plan |
+                             Method::takes_inner_product | Method::takes_precision,
+                         RandomizedSvd};
 
 } // namespace petscsketch

@@ -70,33 +70,29 @@ PetscErrorCode GramOfRange(const InnerProduct &inner, ConstView y, ConstView t, 
   return CheckFinite(inner.comm(), gram, "The matrix");
 }
 
-// The right singular vectors of Q c, on rank 0; sizes are the norms of the positive and the negative part of its square.
-PetscErrorCode RightVectors(View gram, Core &core, Matrix &v, double (&sizes)[2])
+// The SVD of Q c, on rank 0, unless the core is unsound.
+PetscErrorCode RightVectors(View gram, Core &core, GramSvd &svd)
 {
   const Index l = gram.cols;
-  GramRoots roots;
-  Matrix product, u;
-  Array<PetscReal> values;
   // A column of Q that is far longer than its sketch is a direction that Φ has lost.
   for (Index j = 0; j < l; ++j) core.sound = core.sound && PetscAbsScalar(gram(j, j)) < 1 / eps;
+  if (!core.sound) return PETSC_SUCCESS;
   // A column that is mostly rounding errors can come out too short for its angles with the others. The Gram matrix is then indefinite, and
   // its root wrong in the leading directions too. Adding the noise prevents that, and changes A by no more than the noise.
   for (Index j = 0; j < core.kept; ++j) gram(j, j) += PetscSqr(core.noise * FrobeniusNorm(core.t.Columns(j, 1)));
   Fill(gram.Columns(core.kept, l - core.kept), 0);
-  PetscCall(roots.Factor(gram));
-  PetscCall(Rotate(roots.negative, core.c, l, product));
-  sizes[1] = FrobeniusNorm(product);
-  PetscCall(Rotate(roots.positive, core.c, l, product));
-  sizes[0] = FrobeniusNorm(product);
-  return Svd(product, u, values, v);
+  return svd.Compute(gram, core.c);
 }
 
-PetscErrorCode FactorSketches(const Sketches &sketches, const InnerProduct &inner, Index rank, Factors &factors)
+PetscErrorCode Factor(Sketches &sketches, bool /*keep*/, const LraTask &task, Factors &factors)
 {
+  const InnerProduct &inner = task.metric.inner();
+  const Index rank = task.rank;
   MPI_Comm comm = inner.comm();
-  Matrix p, r, left, right, gram, directions, coefficients, rotation;
+  Matrix p, r, left, right, gram, leading, coefficients, rotation;
   Core core;
-  double sizes[2] = {};
+  GramSvd svd;
+  PetscCall(Cite(Paper::SingleView));
   PetscCall(p.Assign(sketches.x));
   Conjugate(p);
   PetscCall(TallQR(comm, p, r));
@@ -106,55 +102,35 @@ PetscErrorCode FactorSketches(const Sketches &sketches, const InnerProduct &inne
   PetscCall(OnRoot(comm, [&] { return SolveForCore(left, right, sketches.z, core); }));
   PetscCall(Broadcast(comm, core.t));
   PetscCall(GramOfRange(inner, sketches.y, core.t, gram));
-  PetscCall(OnRoot(comm, [&] { return core.sound ? RightVectors(gram, core, directions, sizes) : PetscErrorCode(PETSC_SUCCESS); }));
+  PetscCall(OnRoot(comm, [&] { return RightVectors(gram, core, svd); }));
   PetscCall(CheckAll(comm, core.sound, PETSC_ERR_CONV_FAILED,
                      "The core sketch lost a direction of the basis; use another seed, or a denser sketch type"));
-  if (!inner.euclidean()) PetscCall(CheckPositiveOnData(comm, sizes[0], sizes[1]));
+  PetscCall(svd.Share(inner));
   PetscCall(Broadcast(comm, core.c));
-  PetscCall(Broadcast(comm, directions));
 
   // The approximation is restricted to its leading right vectors, and the SVD of that block makes the left ones orthonormal.
-  Matrix leading;
-  PetscCall(Rotate(core.c, directions, rank, r));
+  PetscCall(Rotate(core.c, svd.vectors, rank, r));
   PetscCall(Rotate(core.t, r, rank, coefficients));
   PetscCall(Rotate(sketches.y, coefficients, rank, leading));
   PetscCall(TruncatedSvd(inner, leading, rank, factors, rotation));
-  PetscCall(Rotate(directions.Columns(0, rank), rotation, rank, coefficients));
+  PetscCall(Rotate(svd.vectors.Columns(0, rank), rotation, rank, coefficients));
   return Rotate(p, coefficients, rank, factors.v);
 }
 
-class SingleView : public OnePassMethod {
-public:
-  bool Takes(LraSetting setting) const override { return setting != LraSetting::Plan && setting != LraSetting::Precision; }
-  // With a core sketch of size s, each of its two sides multiplies the squared error by about 1 + l / (s - l). That is 2 at s = 2 l, and
-  // 4 / 3 at twice that. Every rank holds all of the s x s matrix Z, so the second half is limited. The spare rows steady a small sketch.
-  Index CoreSize(Index l) const override
-  {
-    constexpr Index largest_half = 1000, spare = 32;
-    return 2 * l + std::min(2 * l, largest_half) + spare;
-  }
+// With a core sketch of size s, each of its two sides multiplies the squared error by about 1 + l / (s - l). That is 2 at s = 2 l, and
+// 4 / 3 at twice that. Every rank holds all of the s x s matrix Z, so the second half is limited. The spare rows steady a small sketch.
+Index CoreSize(Index l)
+{
+  constexpr Index largest_half = 1000, spare = 32;
+  return 2 * l + std::min(2 * l, largest_half) + spare;
+}
 
-  PetscErrorCode Factor(Sketches &sketches, bool /*keep*/, const LraTask &task, Factors &factors) override
-  {
-    PetscCall(Cite(Paper::SingleView));
-    return FactorSketches(sketches, task.metric->inner(), task.rank, factors);
-  }
-
-private:
-  // Once A is read again, projecting it is better than any core from a sketch, and that is the randomized SVD.
-  PetscErrorCode Iterate(Operator &A, SketchSource &source, const LraTask &task, Approximation &result) override
-  {
-    std::unique_ptr<Method> rsvd;
-    PetscCall(NewRsvd(rsvd));
-    return rsvd->Solve(A, source, task, result);
-  }
-};
+// Once A is read again, projecting it is better than any core from a sketch, and that is the randomized SVD.
+constexpr OnePass one_pass{CoreSize, Factor, RandomizedSvd};
 
 } // namespace
 
-PetscErrorCode NewSingleView(std::unique_ptr<Method> &method)
-{
-  return New<SingleView>(method);
-}
+const Method singleview_method{Method::takes_sketch | Method::takes_iterations | Method::takes_inner_product, SolveOnePass, NewSketchStream,
+                               &one_pass};
 
 } // namespace petscsketch

@@ -1,5 +1,6 @@
-#include "range/metric.hpp"
+#include "lra/interface/metric.hpp"
 
+#include "dense/blas.hpp"
 #include "dense/lapack.hpp"
 #include "dense/tall.hpp"
 #include "operator/centered.hpp"
@@ -33,32 +34,33 @@ PetscErrorCode RandomSigns(PetscLayout rows, Index count, Matrix &signs)
 
 } // namespace
 
-PetscErrorCode Metric::Open(Mat B, PetscLayout rows)
+PetscErrorCode Metric::Open(Mat B, PetscLayout rows, const RowNumbering *numbering, bool sorted)
 {
+  if (numbering) PetscCall(CheckSameLayout(rows->comm, numbering->layout(), "row numbers", rows, "rows of the matrix"));
   if (!B) return PETSC_SUCCESS;
   PetscCall(CheckAssembled(B, "The matrix of the inner product"));
   PetscCall(CheckSameLayout(rows->comm, RowLayout(B), "rows of the inner product", rows, "of the matrix"));
   PetscCall(CheckSameLayout(rows->comm, ColumnLayout(B), "columns of the inner product", rows, "rows of the matrix"));
   B_ = B;
+  (sorted ? sorting_ : numbering_) = numbering;
   inner_ = InnerProduct(inner_.comm(), [this](ConstView x, View bx) { return Apply(x, bx); });
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode Metric::Apply(ConstView x, View bx) const
 {
-  if (!op_) PetscCall(CreateOperator(B_, op_));
+  if (!op_.get()) PetscCall(op_.Open(B_, sorting_, true));
   for (Index j = 0; j < x.cols; j += product_width) {
     const Index width = std::min(product_width, x.cols - j);
-    PetscCall(op_->Mult(x.Columns(j, width), bx.Columns(j, width)));
+    PetscCall(op_.get()->Mult(x.Columns(j, width), bx.Columns(j, width)));
   }
   return PETSC_SUCCESS;
 }
 
 // The fingerprint is x^H B x for a fixed x with random signs. The entries of x grow with the row, so that two meshes of the same total mass
 // give different values. Saved streams store this number, so the first vector must not change. The second tests that B is Hermitian.
-PetscErrorCode Metric::Fingerprint(double &fingerprint) const
+PetscErrorCode Metric::Identify()
 {
-  fingerprint = 0;
   if (!B_) return PETSC_SUCCESS;
   PetscLayout rows = RowLayout(B_);
   Matrix x, g;
@@ -68,28 +70,30 @@ PetscErrorCode Metric::Fingerprint(double &fingerprint) const
     x(i, 0) *= 1 + position;
     x(i, 1) *= 2 - position * position;
   }
+  if (numbering_) PetscCall(numbering_->Unsort(x));
   PetscCall(InnerProducts(inner_, x, x, g));
   PetscCall(CheckFinite(rows->comm, g, "The matrix of the inner product"));
-  fingerprint = double(PetscRealPart(g(0, 0)));
-  PetscCheck(fingerprint > 0 && PetscRealPart(g(1, 1)) > 0, rows->comm, PETSC_ERR_ARG_WRONG,
+  fingerprint_ = double(PetscRealPart(g(0, 0)));
+  PetscCheck(fingerprint_ > 0 && PetscRealPart(g(1, 1)) > 0, rows->comm, PETSC_ERR_ARG_WRONG,
              "The matrix of the inner product is not positive definite: x^H B x is not positive for a random x");
-  const double asymmetry = double(PetscAbsScalar(g(0, 1) - PetscConj(g(1, 0))) + std::abs(PetscImaginaryPart(g(0, 0)))) / fingerprint;
+  const double asymmetry = double(PetscAbsScalar(g(0, 1) - PetscConj(g(1, 0))) + std::abs(PetscImaginaryPart(g(0, 0)))) / fingerprint_;
   PetscCheck(asymmetry <= slack, rows->comm, PETSC_ERR_ARG_WRONG,
              "The matrix of the inner product is not Hermitian: x^H B y and its mirror differ by %.1e, relatively", asymmetry);
   return PETSC_SUCCESS;
 }
 
-bool Metric::SameFingerprint(double a, double b)
+bool Metric::Matches(double other) const
 {
-  return std::abs(a - b) <= slack * std::max(a, b);
+  return std::abs(fingerprint_ - other) <= slack * std::max(fingerprint_, other);
 }
 
 // The square roots of the diagonal. For a shell the norms of the rows stand in for it, as products with random signs estimate them.
 PetscErrorCode Metric::Weights(Matrix &weights) const
 {
   if (!B_) return weights.Allocate(0, 0);
-  if (!op_) PetscCall(CreateOperator(B_, op_));
-  PetscCall(ReadDiagonal(*op_, weights));
+  if (!op_.get()) PetscCall(op_.Open(B_, sorting_, true));
+  PetscCall(ReadDiagonal(op_.given(), weights));
+  if (sorting_) PetscCall(sorting_->Sort(weights));
   if (weights.cols == 0) {
     Matrix signs, images;
     PetscCall(RandomSigns(RowLayout(B_), weight_samples, signs));
@@ -104,10 +108,10 @@ PetscErrorCode Metric::Weights(Matrix &weights) const
                   "The matrix of the inner product is not positive definite: it has a negative diagonal entry");
 }
 
-PetscErrorCode GramRoots::Factor(View g)
+PetscErrorCode GramSvd::Compute(View g, ConstView c)
 {
   const Index n = g.cols;
-  Array<PetscReal> values;
+  Matrix positive, unused;
   PetscCall(norms.Allocate(n));
   for (Index j = 0; j < n; ++j) norms[j] = std::sqrt(PetscAbsScalar(g(j, j)));
   // A column whose square underflows counts as zero.
@@ -122,13 +126,18 @@ PetscErrorCode GramRoots::Factor(View g)
     const PetscReal size = std::sqrt(std::abs(values[i]));
     for (Index j = 0; j < n; ++j) root(i, j) = size * norms[j] * PetscConj(g(j, i));
   }
-  return PETSC_SUCCESS;
+  if (!c.Empty()) PetscCall(MultiplyInPlace(positive, c));
+  if (!c.Empty()) PetscCall(MultiplyInPlace(negative, c));
+  definite = FrobeniusNorm(negative) <= std::sqrt(slack) * FrobeniusNorm(positive);
+  return Svd(positive, unused, values, vectors);
 }
 
-PetscErrorCode CheckPositiveOnData(MPI_Comm comm, double positive, double negative)
+PetscErrorCode GramSvd::Share(const InnerProduct &inner)
 {
-  return CheckAll(comm, RankOf(comm) != 0 || negative <= std::sqrt(slack) * positive, PETSC_ERR_ARG_WRONG,
-                  "The matrix of the inner product is not positive definite: x^H B x is negative for a combination x of the columns");
+  if (!inner.euclidean())
+    PetscCall(CheckAll(inner.comm(), definite, PETSC_ERR_ARG_WRONG,
+                       "The matrix of the inner product is not positive definite: x^H B x is negative for a combination x of the columns"));
+  return Broadcast(inner.comm(), vectors);
 }
 
 } // namespace petscsketch
