@@ -38,6 +38,22 @@ PetscErrorCode WeightedNorms(const InnerProduct &inner, ConstView a, Array<Petsc
   return PETSC_SUCCESS;
 }
 
+// c = a^H B b, or only its upper triangle. To save memory, B b is formed in panels of this width, or for 0 in up to four.
+PetscErrorCode ProductsByPanels(const InnerProduct &inner, ConstView a, ConstView b, Index width, bool upper, Matrix &c)
+{
+  const Index step = width ? width : 8 * CeilDiv(b.cols, 32);
+  Matrix storage;
+  ConstView image;
+  PetscCall(c.Allocate(a.cols, b.cols));
+  for (Index j = 0; j < b.cols; j += step) {
+    PetscCall(inner.Image(b.Columns(j, std::min(step, b.cols - j)), storage, image));
+    const Index rows = upper ? j + image.cols : a.cols;
+    PetscCall(Gemm(1, Op::Adjoint, a.Columns(0, rows), Op::None, image, 0, c.Block(0, j, rows, image.cols)));
+  }
+  if (upper) ZeroBelowDiagonal(c);
+  return SumOverRanks(inner.comm(), c);
+}
+
 } // namespace
 
 PetscErrorCode SumOverRanks(MPI_Comm comm, View a)
@@ -82,25 +98,12 @@ PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values, I
 
 PetscErrorCode InnerProducts(const InnerProduct &inner, ConstView a, ConstView b, Matrix &c)
 {
-  // B b is formed in up to four panels, to save memory.
-  const Index step = inner.euclidean() ? b.cols : 8 * CeilDiv(b.cols, 32);
-  Matrix storage;
-  ConstView image;
-  PetscCall(c.Allocate(a.cols, b.cols));
-  for (Index j = 0; j < b.cols; j += step) {
-    PetscCall(inner.Image(b.Columns(j, std::min(step, b.cols - j)), storage, image));
-    PetscCall(Gemm(1, Op::Adjoint, a, Op::None, image, 0, c.Columns(j, image.cols)));
-  }
-  return SumOverRanks(inner.comm(), c);
+  return ProductsByPanels(inner, a, b, inner.euclidean() ? b.cols : 0, false, c);
 }
 
-PetscErrorCode TallGram(const InnerProduct &inner, ConstView a, Matrix &g)
+PetscErrorCode TallGram(const InnerProduct &inner, ConstView a, Matrix &g, Index panel)
 {
-  if (!inner.euclidean()) {
-    PetscCall(InnerProducts(inner, a, a, g));
-    ZeroBelowDiagonal(g);
-    return PETSC_SUCCESS;
-  }
+  if (!inner.euclidean()) return ProductsByPanels(inner, a, a, panel, true, g);
   PetscCall(g.AllocateZero(a.cols, a.cols));
   if (!a.Empty()) PetscCall(Gram(a, 1, g));
   return SumOverRanks(inner.comm(), g);

@@ -50,8 +50,8 @@ PetscErrorCode SharedEigen(MPI_Comm comm, Matrix &a, Array<PetscReal> &values, I
 // c = a^H B b. B is applied to b, so that should be the narrower one.
 PetscErrorCode InnerProducts(const InnerProduct &inner, ConstView a, ConstView b, Matrix &c);
 
-// The upper triangle of a^H B a, with zeros below.
-PetscErrorCode TallGram(const InnerProduct &inner, ConstView a, Matrix &g);
+// The upper triangle of a^H B a, with zeros below. B is applied to so many columns at a time, or by default to a quarter of them.
+PetscErrorCode TallGram(const InnerProduct &inner, ConstView a, Matrix &g, Index panel = 0);
 
 // Safe from overflow and underflow. A column with NaN or Inf has the norm Inf. A negative x^H B x is an error on all ranks.
 PetscErrorCode ColumnNorms(const InnerProduct &inner, ConstView a, Array<PetscReal> &norms);

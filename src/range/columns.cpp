@@ -32,19 +32,18 @@ public:
     return PETSC_SUCCESS;
   }
 
-  PetscErrorCode Accept(const Indices &accepted) override
+  PetscErrorCode Read(const Indices &proposed, const Array<Index> &places, Index first, View tile) override
   {
-    PetscCall(ColumnSource::Accept(accepted));
-    PetscCall(GatherChosenRows(matrix().rows(), accepted, kernel_.rows->values(), gathered_));
-    return evaluator_.SetColumns(gathered_);
-  }
-
-  PetscErrorCode Read(Index first, View tile) override
-  {
+    if (first == 0) {
+      Matrix points;
+      PetscCall(points.Allocate(places.size(), gathered_.cols));
+      for (Index j = 0; j < points.rows; ++j) Copy(gathered_.Rows(places[j], 1), points.Rows(j, 1));
+      PetscCall(evaluator_.SetColumns(points));
+    }
     PetscCall(evaluator_.Evaluate(first, 0, tile));
     Scale(tile, kernel_.scale);
     for (Index j = 0; j < tile.cols; ++j)
-      if (const Index i = accepted()[j] - matrix().rows()->rstart - first; i >= 0 && i < tile.rows) tile(i, j) += kernel_.shift;
+      if (const Index i = proposed[places[j]] - matrix().rows()->rstart - first; i >= 0 && i < tile.rows) tile(i, j) += kernel_.shift;
     return PETSC_SUCCESS;
   }
 
@@ -75,22 +74,27 @@ public:
 
   PetscErrorCode Propose(const Indices &proposed, Matrix &block) override
   {
-    PetscErrorCode code = PETSC_SUCCESS;
-    const auto read = [&](Index i, View row) { code = code != PETSC_SUCCESS ? code : Look(i, proposed, row); };
-    PetscCall(ReadChosenRows(matrix().rows(), proposed, proposed.size(), read, block));
-    return code;
+    PetscCall(block.AllocateZero(proposed.size(), proposed.size()));
+    for (Index k = 0; k < block.rows; ++k)
+      if (const Index i = proposed[k] - matrix().rows()->rstart; i >= 0 && i < matrix().rows()->n)
+        PetscCall(Look(i, block.Rows(k, 1), [&](Index j) { return proposed[j]; }));
+    return SumOverRanks(matrix().comm(), block);
   }
 
-  PetscErrorCode Read(Index first, View tile) override { return Look(first, accepted(), tile); }
+  PetscErrorCode Read(const Indices &proposed, const Array<Index> &places, Index first, View tile) override
+  {
+    return Look(first, tile, [&](Index j) { return proposed[places[j]]; });
+  }
 
 private:
-  PetscErrorCode Look(Index first, const Indices &columns, View tile) const
+  template <typename Column>
+  PetscErrorCode Look(Index first, View tile, Column column) const
   {
     Mat A = matrix().mat();
     if (IsDense(A) || IsSingleDense(A)) {
       MixedAccess a;
       PetscCall(a.Open(A));
-      for (Index j = 0; j < tile.cols; ++j) a.Block(first, columns[j], tile.rows, 1).Read(tile.Columns(j, 1));
+      for (Index j = 0; j < tile.cols; ++j) a.Block(first, column(j), tile.rows, 1).Read(tile.Columns(j, 1));
       return PETSC_SUCCESS;
     }
     for (Index i = 0; i < tile.rows; ++i) {
@@ -100,8 +104,8 @@ private:
       const PetscScalar *values = nullptr;
       PetscCall(MatGetRow(A, row, &count, &stored, &values));
       for (Index j = 0; j < tile.cols; ++j) {
-        const Index k = std::lower_bound(stored, stored + count, columns[j]) - stored;
-        tile(i, j) = k < count && stored[k] == columns[j] ? values[k] : 0;
+        const Index k = std::lower_bound(stored, stored + count, column(j)) - stored;
+        tile(i, j) = k < count && stored[k] == column(j) ? values[k] : 0;
       }
       PetscCall(MatRestoreRow(A, row, &count, &stored, &values));
     }
@@ -125,10 +129,8 @@ public:
   PetscErrorCode Propose(const Indices &proposed, Matrix &block) override
   {
     Matrix expected;
-    PetscCall(proposed_.Allocate(proposed.size()));
-    std::copy(proposed.begin(), proposed.end(), proposed_.begin());
     PetscCall(columns_.Allocate(diagonal_.rows, proposed.size()));
-    PetscCall(by_products_ ? MultiplyUnitVectors() : GetColumnVectors());
+    PetscCall(by_products_ ? MultiplyUnitVectors(proposed) : GetColumnVectors(proposed));
     PetscCall(GatherChosenRows(matrix().rows(), proposed, columns_, block));
     PetscCall(GatherChosenRows(matrix().rows(), proposed, diagonal_, expected));
     PetscReal difference = 0;
@@ -146,12 +148,9 @@ public:
     return PETSC_SUCCESS;
   }
 
-  PetscErrorCode Read(Index first, View tile) override
+  PetscErrorCode Read(const Indices & /*proposed*/, const Array<Index> &places, Index first, View tile) override
   {
-    for (Index j = 0; j < tile.cols; ++j) {
-      const Index k = std::find(proposed_.begin(), proposed_.end(), accepted()[j]) - proposed_.begin();
-      Copy(columns_.Block(first, k, tile.rows, 1), tile.Columns(j, 1));
-    }
+    for (Index j = 0; j < tile.cols; ++j) Copy(columns_.Block(first, places[j], tile.rows, 1), tile.Columns(j, 1));
     return PETSC_SUCCESS;
   }
 
@@ -159,21 +158,21 @@ public:
   Index RoundSize() const override { return matrix().IsStoredDense() ? 64 : 8; }
 
 private:
-  PetscErrorCode MultiplyUnitVectors()
+  PetscErrorCode MultiplyUnitVectors(const Indices &proposed)
   {
     Matrix units;
     PetscCall(units.Allocate(columns_.rows, columns_.cols));
-    for (Index k = 0; k < units.cols; ++k) FillIdentity(units.Columns(k, 1), matrix().rows()->rstart - proposed_[k]);
+    for (Index k = 0; k < units.cols; ++k) FillIdentity(units.Columns(k, 1), matrix().rows()->rstart - proposed[k]);
     return matrix().Mult(units, columns_);
   }
 
-  PetscErrorCode GetColumnVectors()
+  PetscErrorCode GetColumnVectors(const Indices &proposed)
   {
     VecHandle column;
     PetscCall(MatCreateVecs(matrix().mat(), nullptr, column.out()));
     for (Index k = 0; k < columns_.cols; ++k) {
       ReadAccess entries;
-      PetscCall(MatGetColumnVector(matrix().mat(), column, proposed_[k]));
+      PetscCall(MatGetColumnVector(matrix().mat(), column, proposed[k]));
       PetscCall(entries.Open(column));
       Copy(entries, columns_.Columns(k, 1));
     }
@@ -181,23 +180,10 @@ private:
   }
 
   bool by_products_;
-  Indices proposed_;
   Matrix diagonal_, columns_;
 };
 
 } // namespace
-
-PetscErrorCode ColumnSource::Diagonal(View diagonal)
-{
-  return A_.Diagonal(diagonal);
-}
-
-PetscErrorCode ColumnSource::Accept(const Indices &accepted)
-{
-  PetscCall(accepted_.Allocate(accepted.size()));
-  std::copy(accepted.begin(), accepted.end(), accepted_.begin());
-  return PETSC_SUCCESS;
-}
 
 PetscErrorCode CreateColumnSource(Operator &A, std::unique_ptr<ColumnSource> &source)
 {

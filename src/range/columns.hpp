@@ -6,7 +6,7 @@
 
 namespace petscsketch {
 
-// A round is Propose(), Accept(), Read() for all local rows, and EndRound(). All but Read() are collective.
+// A round is Propose(), Read() for all local rows in order, and EndRound(). All but Read() are collective.
 class ColumnSource {
 public:
   explicit ColumnSource(Operator &A) : A_(A) {}
@@ -15,13 +15,11 @@ public:
   Operator &matrix() const { return A_; }
 
   // The local part.
-  virtual PetscErrorCode Diagonal(View diagonal);
+  virtual PetscErrorCode Diagonal(View diagonal) { return A_.Diagonal(diagonal); }
   // block = A(proposed, proposed), on every rank.
   virtual PetscErrorCode Propose(const Indices &proposed, Matrix &block) = 0;
-  // Picks the columns to be read, which are among the proposed ones.
-  virtual PetscErrorCode Accept(const Indices &accepted);
-  // Those columns, from the local row first on.
-  virtual PetscErrorCode Read(Index first, View tile) = 0;
+  // The columns at these places among the proposed ones, from the local row first on.
+  virtual PetscErrorCode Read(const Indices &proposed, const Array<Index> &places, Index first, View tile) = 0;
   virtual PetscErrorCode EndRound(double /*fraction done*/) { return PETSC_SUCCESS; }
 
   // How many columns to propose in a round. By default enough for products at full speed, while the race among them stays cheap.
@@ -29,12 +27,8 @@ public:
   // About the flops that one entry costs.
   virtual double EntryCost() const { return 0; }
 
-protected:
-  const Indices &accepted() const { return accepted_; }
-
 private:
   Operator &A_;
-  Indices accepted_;
 };
 
 // An error that points to nystrom unless A is a kernel, dense or AIJ matrix, or a shell with a diagonal. A must outlive the source.

@@ -116,10 +116,7 @@ PetscErrorCode FactorCore(MPI_Comm comm, Matrix g, Core &core)
 {
   PetscCall(CheckFinite(comm, g, "The matrix"));
   PetscCall(OnRoot(comm, [&] { return FactorOnRoot(g, core); }));
-  PetscCall(BroadcastBytes(comm, &core.defects, sizeof(core.defects)));
-  PetscCall(BroadcastBytes(comm, &core.noise, sizeof(core.noise)));
-  PetscCall(Broadcast(comm, core.c));
-  return Broadcast(comm, core.order);
+  return Broadcast(comm, core.defects, core.noise, core.c, core.order);
 }
 
 // Z takes the place of Y.

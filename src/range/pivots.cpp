@@ -21,6 +21,18 @@ constexpr Index chunk_rows = 384;
 constexpr Index first_round = 16;
 // The residual that is aimed at, as a share of the tolerance. The rest is room to truncate the approximation to nearly the least rank.
 constexpr double aim = 1.0 / 8;
+// If the residual falls too slowly to reach that, the factor ends at so many times the columns that met the tolerance.
+constexpr Index most_overshoot = 2;
+// Some proposals are rejected, so it takes this many for each pivot, and a few more, to end in one round.
+constexpr Index proposals_per_pivot = 2, spare_proposals = 8;
+// Noise shows as negative entries on the diagonal of the residual, and hides as much among the positive ones.
+constexpr double both_signs = 2;
+// Its norm is taken as this multiple of the 2-norm of the negative entries, since a diagonal shows only a part of it.
+constexpr double norm_per_diagonal = 3;
+// A random n x n matrix has a norm of about this times sqrt(n) times the root mean square of its entries.
+constexpr double random_norm = 2;
+// One random vector may overstate a Frobenius norm by this factor.
+constexpr double probe_margin = 4;
 
 double ExponentialNumber(const RandomStream &stream, Index i)
 {
@@ -49,8 +61,8 @@ public:
     while (f().cols < limit_) {
       // With a tolerance the end is not known, and a round at most doubles the factor.
       const Index most = std::min(limit_ - f().cols, task_.tolerance > 0 ? std::max<Index>(f().cols, first_round) : limit_);
-      // Some proposals are rejected, so it takes more of them to end in this round.
-      PetscCall(ProposePivots(layout_, rows_, threshold_, std::min(A_.RoundSize(), 2 * most + 8), proposals));
+      PetscCall(
+          ProposePivots(layout_, rows_, threshold_, std::min(A_.RoundSize(), proposals_per_pivot * most + spare_proposals), proposals));
       if (proposals.indices.size() == 0) {
         PetscCall(ProbeResidual());
         // What is left may be far more than the rounding errors of a product, but cannot be told from those of the factorization.
@@ -95,8 +107,7 @@ private:
     return PETSC_SUCCESS;
   }
 
-  // Sums the diagonal of the residual. Negative entries there show noise, or an indefinite matrix. The norm of that noise is estimated as
-  // three times the 2-norm of those entries, and at most their sum.
+  // Sums the diagonal of the residual. Negative entries there show noise, or an indefinite matrix.
   PetscErrorCode MeasureResidual()
   {
     long double trace = 0;
@@ -112,8 +123,8 @@ private:
     PetscCall(Reduce(comm_, sums, 3, MPI_SUM));
     PetscCall(Reduce(comm_, &threshold_.noise, 1, MPI_MAX));
     result_.residual = sums[0] * scale_;
-    result_.noise = 2 * sums[1] * scale_;
-    result_.defects.indefiniteness = std::min(sums[1], 3 * std::sqrt(sums[2])) * scale_;
+    result_.noise = both_signs * sums[1] * scale_;
+    result_.defects.indefiniteness = std::min(sums[1], norm_per_diagonal * std::sqrt(sums[2])) * scale_;
     PetscCheck(std::isfinite(result_.residual), comm_, PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
     return PETSC_SUCCESS;
   }
@@ -122,7 +133,6 @@ private:
   {
     Matrix block, known, coupling;
     Winners winners;
-    Indices accepted;
     PetscCall(A_.Propose(proposals.indices, block));
     PetscCall(CheckFinite(comm_, block, "The matrix"));
     PetscCall(GatherChosenRows(layout_, proposals.indices, f(), known));
@@ -131,41 +141,36 @@ private:
       PetscCall(Gemm(-1, Op::None, known, Op::Adjoint, known, 1, block));
       return RunRace(block, scale_, most, threshold_, proposals, winners);
     }));
-    PetscCall(Broadcast(comm_, winners.places));
-    PetscCall(Broadcast(comm_, winners.waits));
-    PetscCall(Broadcast(comm_, winners.r));
+    PetscCall(Broadcast(comm_, winners.places, winners.waits, winners.r));
 
-    PetscCall(accepted.Allocate(winners.places.size()));
-    PetscCall(coupling.Allocate(f().cols, accepted.size()));
-    for (Index k = 0; k < accepted.size(); ++k) {
-      result_.pivots[f().cols + k] = accepted[k] = proposals.indices[winners.places[k]];
+    PetscCall(coupling.Allocate(f().cols, winners.places.size()));
+    for (Index k = 0; k < winners.places.size(); ++k) {
+      result_.pivots[f().cols + k] = proposals.indices[winners.places[k]];
       CopyAdjoint(known.Rows(winners.places[k], 1), coupling.Columns(k, 1));
     }
-    PetscCall(A_.Accept(accepted));
-    PetscCall(AppendColumns(coupling, winners));
+    PetscCall(AppendColumns(proposals.indices, coupling, winners));
     return MeasureResidual();
   }
 
-  // Estimates the norm of the skew part of the whole matrix from this block. A random n x n matrix has a norm of about 2 sqrt(n) times the
-  // root mean square of its entries.
+  // Estimates the norm of the skew part of the whole matrix from this block.
   void MeasureAsymmetry(ConstView block)
   {
     double squares = 0;
     for (Index j = 0; j < block.cols; ++j)
       for (Index i = 0; i <= j; ++i) squares += PetscSqr(PetscAbsScalar(block(i, j) - PetscConj(block(j, i))) / scale_) / 2;
-    const double norm = 2 * scale_ * std::sqrt(squares * double(layout_->N)) / double(block.rows);
+    const double norm = random_norm * scale_ * std::sqrt(squares * double(layout_->N)) / double(block.rows);
     result_.defects.asymmetry = std::max(result_.defects.asymmetry, norm);
   }
 
   // The new columns are (A(:, winners) - F coupling) r^-1.
-  PetscErrorCode AppendColumns(ConstView coupling, const Winners &winners)
+  PetscErrorCode AppendColumns(const Indices &proposed, ConstView coupling, const Winners &winners)
   {
     const Index old = f().cols, added = winners.r.cols;
     Matrix chunk;
     PetscCall(result_.f.Resize(old + added, std::min(limit_, 2 * (old + added))));
     for (Index first = 0; first < layout_->n; first += chunk_rows) {
       PetscCall(chunk.Allocate(std::min(chunk_rows, layout_->n - first), added));
-      PetscCall(A_.Read(first, chunk));
+      PetscCall(A_.Read(proposed, winners.places, first, chunk));
       PetscCall(MixedGemm(-1, Op::None, f().Block(first, 0, chunk.rows, old).In(A_.matrix().precision()), coupling, 1, chunk));
       PetscCall(SolveUpperRight(winners.r, chunk));
       ForPivotsIn(first, chunk.rows, [&](Index i, Index k) {
@@ -214,15 +219,14 @@ private:
     Fill(ones, PetscReal(1 / std::sqrt(double(layout_->N))));
     PetscCall(InnerProducts(comm_, columns, ones, sums));
     trace_of_means_ += PetscSqr(double(FrobeniusNorm(sums)));
-    return BroadcastBytes(comm_, &trace_of_means_, sizeof(trace_of_means_));
+    return Broadcast(comm_, trace_of_means_);
   }
 
-  // Lowers the limit on the columns as the tolerance comes near. If the residual falls slowly, it stops short of the aim, at twice the
-  // columns that met the tolerance.
+  // Lowers the limit on the columns as the tolerance comes near.
   void ApproachTolerance()
   {
     const double allowed = task_.tolerance * (result_.defects.trace - trace_of_means_);
-    if (result_.residual <= allowed) limit_ = std::min(limit_, 2 * f().cols);
+    if (result_.residual <= allowed) limit_ = std::min(limit_, most_overshoot * f().cols);
     if (result_.residual <= aim * allowed) limit_ = f().cols;
   }
 
@@ -246,8 +250,8 @@ private:
     Add(-task_.removed, probe, rest);
     PetscCall(TallNorm(comm_, rest, norm));
     // The norm of the product estimates the Frobenius norm of the residual, which is at most its trace if it is semidefinite.
-    const double unexplained = std::max(0.0, norm - 4 * std::max(result_.residual, 0.0));
-    result_.defects.indefiniteness = std::max(result_.defects.indefiniteness, 2 * unexplained / std::sqrt(double(layout_->N)));
+    const double unexplained = std::max(0.0, norm - probe_margin * std::max(result_.residual, 0.0));
+    result_.defects.indefiniteness = std::max(result_.defects.indefiniteness, random_norm * unexplained / std::sqrt(double(layout_->N)));
     result_.noise = std::max(result_.noise, unexplained);
     return PETSC_SUCCESS;
   }

@@ -128,6 +128,11 @@ TEST(Incremental, GoesOnFromAnOperatorAndTakesOnlyTheNextColumn)
   const Dense a = Planted(40, 50, {3, 2, 1}, 1);
   const LraHandle lra = CreateLra(LRAINCREMENTAL, "-lra_rank 3");
   OK(LRASetOperator(lra, Distribute(Columns(a, 0, 20), Layout::Even, Storage::Aij)));
+  // A refused update does not begin the stream.
+  Mat kept = nullptr;
+  EXPECT_ERROR(LRAUpdate(lra, 1, 1, Distribute(a)), "only takes further columns");
+  OK(LRAGetOperator(lra, &kept));
+  EXPECT_NE(kept, nullptr);
   Append(lra, a, Layout::Even, 20, 49);
   EXPECT_ERROR(LRAUpdateColumn(lra, 3, DistributeColumn(a, 3)), "the next is 49, not 3");
   EXPECT_ERROR(LRAUpdate(lra, 1, 1, Distribute(a)), "only takes further columns");

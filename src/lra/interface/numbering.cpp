@@ -3,48 +3,18 @@
 #include "dense/tall.hpp"
 #include "sys/checksum.hpp"
 
-#include <algorithm>
+#include <numeric>
 
 namespace petscsketch {
+namespace {
 
-PetscErrorCode RowNumbering::SetUp(MPI_Comm comm, IS numbers)
+// Row order[k] has the number rising[k]. A row's place is the count of the smaller numbers. Each rank shows its own to all in turn, which
+// is far less than a save sends.
+PetscErrorCode FindPlaces(PetscLayout all, const Array<PetscInt> &rising, const Array<PetscInt> &order, Array<PetscInt> &places)
 {
-  PetscInt count = 0;
-  const PetscInt *given = nullptr;
-  Array<PetscInt> rising, places;
-  PetscCall(numbers_.Share(numbers));
-  PetscCall(ISGetLocalSize(numbers, &count));
-  PetscCall(CreateLayout(comm, count, PETSC_DETERMINE, "row numbers", layout_));
-  PetscCall(rows_.Allocate(count));
-  PetscCall(rising.Allocate(count));
-  PetscCall(places.Allocate(count));
-  PetscCall(ISGetIndices(numbers, &given));
-  for (PetscInt i = 0; i < count; ++i) rows_[i] = {i, 0};
-  std::sort(rows_.begin(), rows_.end(), [&](Row a, Row b) { return given[a.local] < given[b.local]; });
-  for (PetscInt k = 0; k < count; ++k) rising[k] = given[rows_[k].local];
-  PetscCall(ISRestoreIndices(numbers, &given));
-  PetscCall(FindPlaces(rising));
-
-  int moves = 0;
-  for (PetscInt k = 0; k < count; ++k) {
-    const auto [local, place] = rows_[k];
-    places[local] = place;
-    moves = moves || place != layout()->rstart + local;
-    digest_ += Checksum().Add(std::uint64_t(place)).Add(std::uint64_t(rising[k])).value;
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &digest_, 1, MPI_UINT64_T, MPI_SUM, comm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &moves, 1, MPI_INT, MPI_MAX, comm));
-  if (!moves) return PETSC_SUCCESS;
-  PetscCall(PetscSFCreate(comm, graph_.out()));
-  return PetscSFSetGraphLayout(graph_, layout_, count, nullptr, PETSC_OWN_POINTER, places.data());
-}
-
-// A row's place is the count of the smaller numbers. Each rank shows its own to all in turn, which is far less than a save sends.
-PetscErrorCode RowNumbering::FindPlaces(const Array<PetscInt> &rising)
-{
-  const PetscLayout all = layout_;
   Array<PetscInt> shown;
   const PetscInt *repeated = nullptr;
+  PetscCall(places.AllocateFilled(all->n));
   for (int rank = 0; rank < all->size; ++rank) {
     const bool own = rank == RankOf(all->comm);
     int count = 0;
@@ -54,13 +24,44 @@ PetscErrorCode RowNumbering::FindPlaces(const Array<PetscInt> &rising)
     PetscCallMPI(MPI_Bcast(shown.data(), count, MPIU_INT, rank, all->comm));
     for (PetscInt k = 0, smaller = 0; k < all->n; ++k) {
       while (smaller < count && shown[smaller] < rising[k]) ++smaller;
-      rows_[k].place += smaller;
+      places[order[k]] += smaller;
       if (own ? smaller < k : smaller < count && shown[smaller] == rising[k]) repeated = &rising[k];
     }
   }
   return CheckAll(all->comm, !repeated, PETSC_ERR_ARG_WRONG,
                   "Two rows have the number %" PetscInt_FMT "; give one number for each row that a rank owns, and none for ghosts",
                   repeated ? *repeated : 0);
+}
+
+} // namespace
+
+PetscErrorCode RowNumbering::SetUp(MPI_Comm comm, IS numbers)
+{
+  PetscInt count = 0;
+  const PetscInt *given = nullptr;
+  Array<PetscInt> rising, order, places;
+  PetscCall(numbers_.Share(numbers));
+  PetscCall(ISGetLocalSize(numbers, &count));
+  PetscCall(CreateLayout(comm, count, PETSC_DETERMINE, "row numbers", layout_));
+  PetscCall(rising.Allocate(count));
+  PetscCall(order.Allocate(count));
+  PetscCall(ISGetIndices(numbers, &given));
+  std::iota(order.begin(), order.end(), 0);
+  std::sort(order.begin(), order.end(), [&](PetscInt a, PetscInt b) { return given[a] < given[b]; });
+  for (PetscInt k = 0; k < count; ++k) rising[k] = given[order[k]];
+  PetscCall(ISRestoreIndices(numbers, &given));
+  PetscCall(FindPlaces(layout_, rising, order, places));
+
+  bool stays = true;
+  for (PetscInt k = 0; k < count; ++k) {
+    stays = stays && places[k] == layout()->rstart + k;
+    digest_ += Checksum().Add(std::uint64_t(places[order[k]])).Add(std::uint64_t(rising[k])).value;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &digest_, 1, MPI_UINT64_T, MPI_SUM, comm));
+  PetscCall(OnAllRanks(comm, stays));
+  if (stays) return PETSC_SUCCESS;
+  PetscCall(PetscSFCreate(comm, graph_.out()));
+  return PetscSFSetGraphLayout(graph_, layout_, count, nullptr, PETSC_OWN_POINTER, places.data());
 }
 
 PetscErrorCode RowNumbering::Move(bool sort, View a) const

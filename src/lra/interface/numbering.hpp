@@ -15,18 +15,11 @@ namespace petscsketch {
 // Both orders have the same layout. All methods that return an error code are collective.
 class RowNumbering {
 public:
-  struct Row {
-    PetscInt local; // in the user's order, on this rank
-    PetscInt place; // in the sorted order, over all ranks
-  };
-
   // An error if two rows have the same number.
   PetscErrorCode SetUp(MPI_Comm comm, IS numbers);
 
   IS numbers() const { return numbers_; }
   PetscLayout layout() const { return layout_; }
-  // This rank's, by rising place.
-  const Array<Row> &rows() const { return rows_; }
   // Tells this set of numbers from others.
   std::uint64_t digest() const { return digest_; }
   // Whether the two orders differ.
@@ -37,12 +30,10 @@ public:
   PetscErrorCode Unsort(View a) const { return Move(false, a); }
 
 private:
-  PetscErrorCode FindPlaces(const Array<PetscInt> &rising);
   PetscErrorCode Move(bool sort, View a) const;
 
   Handle<IS, ISDestroy> numbers_;
   LayoutHandle layout_;
-  Array<Row> rows_;
   std::uint64_t digest_ = 0;
   Handle<PetscSF, PetscSFDestroy> graph_;
 };

@@ -39,19 +39,6 @@ const char *MoveBytes(bool reading, int descriptor, char *bytes, size_t count)
   return nullptr;
 }
 
-// Calls function(local row, row of the window) for this rank's rows in a window of the sorted order, or of the user's without a numbering.
-template <typename Function>
-void ForEachRow(const RowNumbering *numbering, Index start, Index rows, Index first, Index count, Function function)
-{
-  if (!numbering) {
-    for (Index i = std::max(first, start); i < std::min(first + count, start + rows); ++i) function(i - start, i - first);
-    return;
-  }
-  const Array<RowNumbering::Row> &own = numbering->rows();
-  const auto *row = std::partition_point(own.begin(), own.end(), [&](RowNumbering::Row r) { return r.place < first; });
-  for (; row != own.end() && row->place < first + count; ++row) function(row->local, row->place - first);
-}
-
 } // namespace
 
 PetscErrorCode StateFile::Transfer(void *words, Index count)
@@ -79,22 +66,32 @@ PetscErrorCode StateFile::Name(char (&name)[16])
 
 PetscErrorCode StateFile::Rows(PetscLayout layout, View local)
 {
-  const Index rows = layout ? layout->N : local.rows, step = PanelColumns(local.cols);
+  if (!layout || !numbering) return RowsInOrder(layout, local);
+  // The rows are sorted in place, and nothing may keep them from being put back.
+  const HoldInterrupts hold;
+  if (!reading) PetscCall(numbering->Sort(local));
+  const PetscErrorCode code = RowsInOrder(layout, local);
+  PetscCall(numbering->Unsort(local));
+  return code;
+}
+
+PetscErrorCode StateFile::RowsInOrder(PetscLayout layout, View local)
+{
+  const Index rows = layout ? layout->N : local.rows, start = layout ? layout->rstart : 0, step = PanelColumns(local.cols);
   Array<double> words;
   if (reading) Fill(local, 0);
   for (Index first = 0; first < rows && local.cols > 0; first += step) {
     const Index count = std::min(step, rows - first);
     PetscCall(words.AllocateFilled(width * count * local.cols));
     if (reading) PetscCall(Transfer(words.data(), words.size()));
-    ForEachRow(layout ? numbering : nullptr, layout ? layout->rstart : 0, local.rows, first, count, [&](Index i, Index k) {
+    for (Index i = std::max(first, start); i < std::min(first + count, start + local.rows); ++i)
       for (Index j = 0; j < local.cols; ++j) {
-        auto *entry = reinterpret_cast<PetscReal *>(&local(i, j));
-        double *word = &words[(k * local.cols + j) * width];
+        auto *entry = reinterpret_cast<PetscReal *>(&local(i - start, j));
+        double *word = &words[((i - first) * local.cols + j) * width];
         for (Index part = 0; part < width; ++part)
           if (reading) entry[part] = PetscReal(word[part]);
           else word[part] = entry[part];
       }
-    });
     if (reading) continue;
     // The rows of other ranks are zero.
     if (layout) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, words.data(), int(words.size()), MPI_UINT64_T, MPI_BOR, comm_));

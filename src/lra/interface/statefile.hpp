@@ -40,6 +40,7 @@ public:
 
 private:
   PetscErrorCode Transfer(void *words, Index count);
+  PetscErrorCode RowsInOrder(PetscLayout layout, View local);
 
   MPI_Comm comm_;
   int descriptor_;

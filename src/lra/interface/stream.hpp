@@ -42,8 +42,8 @@ public:
   // Given the layouts and the centring, chooses the sizes and starts as A, or as zero if A is null.
   virtual PetscErrorCode Begin(const LraTask &task, Operator *A) = 0;
 
-  // A = beta A + alpha H
-  virtual PetscErrorCode Update(PetscScalar beta, PetscScalar alpha, Operator &H) = 0;
+  // A = beta A + alpha H, unless the stream grows.
+  virtual PetscErrorCode Update(PetscScalar /*beta*/, PetscScalar /*alpha*/, Operator & /*H*/) { return PETSC_ERR_PLIB; }
   // Adds a finite snapshot to column j. norm is that of this rank's part, or negative if it is not at hand.
   virtual PetscErrorCode AddColumn(Index j, ConstView snapshot, double norm, const LraTask &task) = 0;
   // Moves the rows to another layout, if the stream can.

@@ -189,12 +189,12 @@ PetscErrorCode LRAUpdate(LRA lra, PetscScalar beta, PetscScalar alpha, Mat H)
   PetscCall(CheckSameComm(AsObject(lra), "the LRA", AsObject(H), "the update"));
   PetscCall(CheckSameScalar(self.comm, beta, "The factor beta"));
   PetscCall(CheckSameScalar(self.comm, alpha, "The factor alpha"));
+  PetscCheck(!self.Has(Method::grows), self.comm, PETSC_ERR_SUP,
+             "The LRA type incremental only takes further columns; call LRAAppendColumn(), or use singleview");
   PetscCall(self.stream ? ResumeStream(self, metric, false) : BeginStream(self, H, nullptr, metric));
   Stream &stream = *self.stream;
-  if (!self.Has(Method::grows)) {
-    PetscCall(CheckSameLayout(self.comm, RowLayout(H), "rows of the update", stream.rows, "of the streamed matrix"));
-    PetscCall(CheckSameLayout(self.comm, ColumnLayout(H), "columns of the update", stream.cols, "of the streamed matrix"));
-  }
+  PetscCall(CheckSameLayout(self.comm, RowLayout(H), "rows of the update", stream.rows, "of the streamed matrix"));
+  PetscCall(CheckSameLayout(self.comm, ColumnLayout(H), "columns of the update", stream.cols, "of the streamed matrix"));
   PetscCall(sorted.Open(H, self.Sorting(), self.Has(Method::semidefinite)));
   PetscCall(stream.Update(beta, alpha, *sorted.get()));
   self.reason = LRA_CONVERGED_ITERATING;

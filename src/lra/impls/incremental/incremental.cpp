@@ -62,11 +62,6 @@ public:
     });
   }
 
-  PetscErrorCode Update(PetscScalar /*beta*/, PetscScalar /*alpha*/, Operator &H) override
-  {
-    SETERRQ(H.comm(), PETSC_ERR_SUP, "The LRA type incremental only takes further columns; call LRAAppendColumn(), or use singleview");
-  }
-
   PetscErrorCode AddColumn(Index j, ConstView snapshot, double norm, const LraTask &task) override
   {
     PetscCheck(j == next_column, rows.get()->comm, PETSC_ERR_SUP,

@@ -30,27 +30,12 @@ constexpr double rotation_error = 8 * eps, solve_rotations = 16;
 constexpr int largest_exponent = 1100;
 
 // The flops for a column, about (kept + block)(3 kept + block) / block, fall little once the block is as wide as what is kept. With an
-// inner product it is narrower, which leaves room for the products with B.
-constexpr Index least_block = 20;
+// inner product it is narrower, which leaves room for the products of B with a few columns.
+constexpr Index least_block = 20, image_columns = 8;
 
 Index BlockSize(Index kept, const LraTask &task)
 {
   return std::max(least_block, task.metric.euclidean() ? kept : kept / 2);
-}
-
-// The upper triangle of a^H B a, with no more than a panel of B a in memory.
-PetscErrorCode PanelGram(const InnerProduct &inner, ConstView a, Matrix &gram)
-{
-  constexpr Index width = 8;
-  Matrix image;
-  if (inner.euclidean()) return TallGram(inner, a, gram);
-  PetscCall(gram.AllocateZero(a.cols, a.cols));
-  for (Index j = 0; j < a.cols; j += width) {
-    PetscCall(image.Allocate(a.rows, std::min(width, a.cols - j)));
-    PetscCall(inner.Apply(a.Columns(j, image.cols), image));
-    PetscCall(Gemm(1, Op::Adjoint, a.Columns(0, j + image.cols), Op::None, image, 0, gram.Block(0, j, j + image.cols, image.cols)));
-  }
-  return SumOverRanks(inner.comm(), gram);
 }
 
 // In two steps, since the factor itself may be out of range.
@@ -114,7 +99,7 @@ PetscErrorCode RunningProjection::Analyze(const InnerProduct &inner, Spectrum &s
   MPI_Comm comm = inner.comm();
   Matrix gram;
   GramSvd svd;
-  PetscCall(PanelGram(inner, w_.Columns(0, used_), gram));
+  PetscCall(TallGram(inner, w_.Columns(0, used_), gram, image_columns));
   PetscCall(CheckFinite(comm, gram, inner.euclidean() ? "The matrix" : "The matrix of the inner product"));
   PetscCall(OnRoot(comm, [&]() -> PetscErrorCode {
     PetscCall(svd.Compute(gram));
@@ -132,8 +117,7 @@ PetscErrorCode RunningProjection::Analyze(const InnerProduct &inner, Spectrum &s
   }));
   PetscCall(svd.Share(inner));
   spectrum.vectors = std::move(svd.vectors);
-  PetscCall(Broadcast(comm, spectrum.tails));
-  return Broadcast(comm, spectrum.doubts);
+  return Broadcast(comm, spectrum.tails, spectrum.doubts);
 }
 
 PetscErrorCode RunningProjection::Rotate(ConstView rotation)

@@ -41,11 +41,12 @@ PetscErrorCode RemoveWeights(const InnerProduct &inner, ConstView weights, View 
   return TallQR(inner, basis, r);
 }
 
-// Each column of u has norm 1 in the inner product. The weights agree with that if the squares |W u|^2 are at most 2, and within a factor
-// of 4 of each other, as they are for a mass matrix. Under a stiffness matrix, smooth vectors are far shorter than its diagonal suggests,
+// Each column of u has norm 1 in the inner product. The weights agree with that if the squares |W u|^2 are neither large nor far
+// apart, as they are for a mass matrix. Under a stiffness matrix, smooth vectors are far shorter than its diagonal suggests,
 // so that a weighted sketch ranks them wrongly.
 PetscErrorCode WeightsAgree(MPI_Comm comm, ConstView weights, ConstView u, bool &agree)
 {
+  constexpr PetscReal largest_square = 2, widest_spread = 4;
   Matrix squares;
   PetscCall(squares.Allocate(u.cols, 1));
   for (Index j = 0; j < u.cols; ++j) {
@@ -56,8 +57,8 @@ PetscErrorCode WeightsAgree(MPI_Comm comm, ConstView weights, ConstView u, bool 
   PetscCall(SumOverRanks(comm, squares));
   PetscReal least = PETSC_MAX_REAL;
   for (Index j = 0; j < u.cols; ++j) least = std::min(least, PetscRealPart(squares(j, 0)));
-  agree = MaxAbs(squares) <= std::min<PetscReal>(2, 4 * least);
-  return BroadcastBytes(comm, &agree, sizeof(agree));
+  agree = MaxAbs(squares) <= std::min(largest_square, widest_spread * least);
+  return Broadcast(comm, agree);
 }
 
 PetscErrorCode RunPlan(const TallOperator &A, const TallOperator &weighted, ConstView weights, const LraTask &task, Approximation &result)
