@@ -23,7 +23,7 @@ PetscErrorCode AdjointDefect(const TallOperator &A, bool hermitian, PetscReal &d
   Add(-1, second, first);
   const PetscReal size = std::hypot(norms[0], norms[1]);
   defect = size > 0 ? FrobeniusNorm(first) / size : 0;
-  return BroadcastBytes(A.comm(), &defect, sizeof(defect));
+  return Broadcast(A.comm(), defect);
 }
 
 } // namespace petscsketch

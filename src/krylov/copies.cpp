@@ -61,7 +61,7 @@ public:
   {
     PetscLayout rows = problem_.rows;
     const Index most_steps = 2 * steps + spare_steps;
-    Array<PetscReal> lengths;
+    PetscReal length = 0;
     Matrix before, now, next, product;
     PetscCall(ListSuspects());
     for (Array<double> *array : {&alpha_, &beta_}) PetscCall(array->Allocate(most_steps));
@@ -75,8 +75,8 @@ public:
       std::swap(now, next);
       for (int pass = 0; pass < 2; ++pass) PetscCall(Deflate(now, norm));
     }
-    PetscCall(ColumnNorms(rows->comm, now, lengths));
-    const double enough = std::sqrt(double(rows->N)) / failure_probability, longest = lengths[0] / std::cbrt(PETSC_MACHINE_EPSILON);
+    PetscCall(TallNorm(rows->comm, now, length));
+    const double enough = std::sqrt(double(rows->N)) / failure_probability, longest = length / std::cbrt(PETSC_MACHINE_EPSILON);
     complete = false;
     for (Index j = 0, look = first_look; j < most_steps; ++j) {
       PetscCall(krylov_.ApplyHermitian(count_, unit_, now, next));
@@ -91,9 +91,9 @@ public:
         clear = clear && std::abs(p.now) >= enough;
       }
       // Rounding errors can grow in the null space of a semidefinite inner product until they swamp the vectors. The probe then gives up.
-      PetscCall(ColumnNorms(rows->comm, next, lengths));
-      if (!(lengths[0] < longest) || !std::isfinite(alpha_[j] + beta_[j])) break;
-      PetscCall(BroadcastBytes(rows->comm, &clear, sizeof(clear)));
+      PetscCall(TallNorm(rows->comm, next, length));
+      if (!(length < longest) || !std::isfinite(alpha_[j] + beta_[j])) break;
+      PetscCall(Broadcast(rows->comm, clear));
       if (clear || j == look) PetscCall(FindsBetter(j + 1, better));
       if (j == look) look += 1 + look / 4;
       complete = clear && !better;
@@ -155,7 +155,7 @@ private:
       PetscReal value = unit_ * (krylov_.power() == 2 ? std::sqrt(std::abs(values[i])) : values[i]), residual = 0;
       if (krylov_.filter.Invert(value, residual) && DiffersFromLast(value)) PetscCall(problem_.Precedes(value, last_.value, better));
     }
-    return BroadcastBytes(problem_.rows->comm, &better, sizeof(better));
+    return Broadcast(problem_.rows->comm, better);
   }
 
   RitzProcess &krylov_;

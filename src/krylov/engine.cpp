@@ -168,8 +168,7 @@ private:
     if (m > 0 && certain_) PetscCall(judge_.Passes(ranking_.active()[0], unused, passes));
     if (m > 0 && certain_ && !passes) count = std::min(count, *certain_);
     hurdles_ = {filter_.Suits(ranking_) ? count : 0};
-    PetscCall(Broadcast(comm(), estimates_));
-    return BroadcastBytes(comm(), &hurdles_, sizeof(hurdles_));
+    return Broadcast(comm(), estimates_, hurdles_);
   }
 
   // The number of leading pairs to lock because their errors swamp a wanted value, or 0.
@@ -225,7 +224,7 @@ private:
 
     const RitzPair &pair = ranking_[accurate];
     Evidence seen = pairs_.evidence[accurate];
-    PetscCall(BroadcastBytes(comm(), &seen, sizeof(seen)));
+    PetscCall(Broadcast(comm(), seen));
     PetscCall(PetscInfo(
         control_.owner,
         "Measured: %td pairs are accurate and %td acceptable. The next, %g, has a residual of %g, or %g weighted, from terms of %g\n",

@@ -133,7 +133,7 @@ PetscErrorCode ChebyshevFilter::Refit(const RitzProcess &krylov, const Ranking &
   kept = 0;
   if (place >= std::min(wanted + m / 2, m - 1)) return PETSC_SUCCESS;
   bool pays = IsFarFromDone(krylov, pairs, wanted - 1, std::min(excess, pairs[wanted - 1].residual / blur));
-  PetscCall(BroadcastBytes(comm, &pays, sizeof(pays)));
+  PetscCall(Broadcast(comm, pays));
   if (!pays) return PETSC_SUCCESS;
 
   const PetscReal first = ranking[0].value, at = pairs[place].value, room = std::abs(pairs[wanted].value - at);
@@ -155,8 +155,7 @@ PetscErrorCode ChebyshevFilter::Refit(const RitzProcess &krylov, const Ranking &
     if (beyond) return PETSC_SUCCESS;
   }
   if (Fit(far_end, cut, first)) kept = place;
-  PetscCall(BroadcastBytes(comm, this, sizeof(*this)));
-  return BroadcastBytes(comm, &kept, sizeof(kept));
+  return Broadcast(comm, *this, kept);
 }
 
 } // namespace petscsketch

@@ -87,7 +87,7 @@ PetscErrorCode Judge::AreBeyondDoubt(const RitzPair *pairs, Index count, bool &s
     PetscCall(control_.Estimate(value, residual, estimate));
     sure = estimate < tolerance && pairs[i].residual + Doubt() <= Guard() * largest;
   }
-  return BroadcastBytes(problem_.rows->comm, &sure, sizeof(sure));
+  return Broadcast(problem_.rows->comm, sure);
 }
 
 // direct tells that the measured residual passes the user's test, and largest is the largest value up to this one. As in SLEPc, the test
@@ -115,7 +115,7 @@ Grade Judge::GradeOf(PetscReal value, const Evidence &seen, bool direct, PetscRe
 
 PetscErrorCode Judge::CountByGrade(const Eigenpairs &pairs, PetscReal *estimates, Index &accurate, Index &acceptable) const
 {
-  Index counts[2] = {};
+  accurate = acceptable = 0;
   PetscReal largest = 0;
   for (Index i = 0; i < pairs.vectors.cols; ++i) {
     const Evidence &seen = pairs.evidence[i];
@@ -124,13 +124,10 @@ PetscErrorCode Judge::CountByGrade(const Eigenpairs &pairs, PetscReal *estimates
     if (!problem_.transformed || control_.measures) estimates[i] = estimate;
     largest = std::max(largest, std::abs(pairs.values[i]));
     const Grade grade = std::isfinite(seen.terms) ? GradeOf(pairs.values[i], seen, estimate < control_.tolerance, largest) : Grade::Wrong;
-    counts[0] += counts[0] == i && grade == Grade::Accurate;
-    counts[1] += counts[1] == i && grade != Grade::Wrong;
+    accurate += accurate == i && grade == Grade::Accurate;
+    acceptable += acceptable == i && grade != Grade::Wrong;
   }
-  PetscCall(BroadcastBytes(problem_.rows->comm, counts, sizeof(counts)));
-  accurate = counts[0];
-  acceptable = counts[1];
-  return PETSC_SUCCESS;
+  return Broadcast(problem_.rows->comm, accurate, acceptable);
 }
 
 } // namespace petscsketch

@@ -109,8 +109,7 @@ PetscErrorCode RitzProcess::Solve()
   PetscCall(Rotate(errors, right_, size(), felt));
   PetscCall(pairs_.Allocate(size()));
   for (Index j = 0; j < size(); ++j) pairs_[j] = {values_[j], FrobeniusNorm(coupling_.Columns(j, 1)), FrobeniusNorm(felt.Columns(j, 1)), j};
-  PetscCall(BroadcastBytes(problem.rows->comm, &asymmetry_, sizeof(asymmetry_)));
-  return Broadcast(problem.rows->comm, pairs_);
+  return Broadcast(problem.rows->comm, asymmetry_, pairs_);
 }
 
 PetscErrorCode RitzProcess::Restart(const RitzPair *chosen, Index count)

@@ -136,7 +136,7 @@ PetscErrorCode SingularProblem::Measure(Eigenpairs &pairs, PetscReal tolerance)
     if (i > 0) seen.Follow(pairs.evidence[i - 1]);
     doubts = doubts || seen.InDoubt(tolerance);
   }
-  PetscCall(BroadcastBytes(comm, &doubts, sizeof(doubts)));
+  PetscCall(Broadcast(comm, doubts));
   if (!doubts) return PETSC_SUCCESS;
   Index products_made = 0;
   PetscCall(SizeOfTerms(A.base(), v, A.adjoint(), forward, products_made));

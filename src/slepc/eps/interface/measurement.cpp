@@ -265,7 +265,7 @@ private:
       const Index i = doubtful_[j];
       Evidence &seen = pairs_.evidence[i];
       PetscReal length = std::hypot(std::sqrt(PetscAbsScalar(squares(j, 0))), PetscAbsScalar(along(i, j)));
-      PetscCall(BroadcastBytes(comm_, &length, sizeof(length)));
+      PetscCall(Broadcast(comm_, length));
       const bool corrects = st_.inverse() && length < hopeless;
       seen.weighted = length * (st_.inverse() ? Distance(i) : 1);
       // A residual cannot tell if x^H B x is lost in the rounding, or x has turned into another vector. But the Ritz value then differs.

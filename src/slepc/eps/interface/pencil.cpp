@@ -48,15 +48,11 @@ PetscErrorCode Pencil::Open(const SolverControl &control)
 // have next to no component along its modes.
 PetscErrorCode Pencil::ScaleRandomVectors(const Operator &metric)
 {
-  VecHandle diagonal;
-  ReadAccess entries;
   if (!Supports(metric.mat(), MATOP_GET_DIAGONAL) || !(metric.HasEntries() || IsStoredSparse(metric.mat()))) return PETSC_SUCCESS;
-  PetscCall(MatCreateVecs(metric.mat(), nullptr, diagonal.out()));
-  PetscCall(MatGetDiagonal(metric.mat(), diagonal));
-  PetscCall(entries.Open(diagonal.get()));
-  PetscCall(row_scales.Allocate(entries.rows, 1));
-  for (Index i = 0; i < entries.rows; ++i) {
-    const PetscReal mass = PetscAbsScalar(entries(i, 0));
+  PetscCall(row_scales.Allocate(rows->n, 1));
+  PetscCall(metric.Diagonal(row_scales));
+  for (Index i = 0; i < row_scales.rows; ++i) {
+    const PetscReal mass = PetscAbsScalar(row_scales(i, 0));
     row_scales(i, 0) = std::isnormal(mass) ? 1 / std::sqrt(mass) : 1;
   }
   return PETSC_SUCCESS;

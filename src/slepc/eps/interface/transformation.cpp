@@ -161,7 +161,7 @@ PetscErrorCode Transformation::ReadConstraints(BV V, const InnerProduct &inner, 
     PetscCall(ExtendBasis(inner, constraints.Columns(0, kept + 1), kept, coefficients, {Dependent::Drop}));
     bool adds =
         coefficients.rows > kept && PetscAbsScalar(coefficients(kept, 0)) > PETSC_SQRT_MACHINE_EPSILON * FrobeniusNorm(coefficients);
-    PetscCall(BroadcastBytes(inner.comm(), &adds, sizeof(adds)));
+    PetscCall(Broadcast(inner.comm(), adds));
     kept += adds;
   }
   constraints.KeepColumns(kept);

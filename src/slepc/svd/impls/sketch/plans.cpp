@@ -100,7 +100,7 @@ PetscErrorCode BoundsPass(SvdJob &job, const Array<PetscReal> &values, const Arr
     pass = pass && (estimates[i] < job.control.tolerance ||
                     (job.control.AcceptsFloor(values[i], values[0]) && bounds[i] <= rounding_floor * values[0]));
   }
-  return BroadcastBytes(job.A.comm(), &pass, sizeof(pass));
+  return Broadcast(job.A.comm(), pass);
 }
 
 // For a basis that should already span the wanted right vectors. One product with the basis gives the triplets, and one with their left
