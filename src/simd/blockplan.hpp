@@ -6,8 +6,6 @@
 #include "simd/random.hpp"
 #include "simd/real.hpp"
 
-#include <algorithm>
-
 namespace petscsketch {
 
 struct BlockPlan {

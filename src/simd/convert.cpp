@@ -2,12 +2,9 @@
 // of floats.
 #include "simd/convert.hpp"
 
-#include "simd/simd.hpp"
-
 #include <cstdint>
 #include <cstring>
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/convert.cpp"
 #include <hwy/foreach_target.h>
 

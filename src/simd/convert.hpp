@@ -1,7 +1,6 @@
 // Between the library's reals and single precision.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 namespace petscsketch {

@@ -1,8 +1,5 @@
 #include "simd/distance.hpp"
 
-#include "simd/simd.hpp"
-
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/distance.cpp"
 #include <hwy/foreach_target.h>
 

@@ -1,7 +1,6 @@
 // Squared Euclidean distances between two sets of points, each to a small relative error.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 namespace petscsketch {

@@ -1,8 +1,5 @@
 #include "simd/dots.hpp"
 
-#include "simd/simd.hpp"
-
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/dots.cpp"
 #include <hwy/foreach_target.h>
 
@@ -16,30 +13,6 @@ namespace {
 HWY_INLINE const Real *GroupAt(ConstRealView a, Index first, Index width)
 {
   return a.Columns(std::clamp<Index>(first, 0, a.cols - width), width).data;
-}
-
-// Runs of a few products are summed plainly, which costs little accuracy and hides the latency of the compensation.
-template <int width>
-HWY_INLINE void AddColumns(ConstRealView a, const Real *ahead, const Real *r, CompensatedSum<Real> *sums)
-{
-  const Tag tag;
-  constexpr Index run = 4 * lanes;
-  Vector totals[width], carries[width];
-  for (int c = 0; c < width; ++c) totals[c] = carries[c] = hn::Zero(tag);
-  Index i = 0;
-  for (; i + run <= a.rows; i += run)
-    for (int c = 0; c < width; ++c) {
-      for (Index k = i; k < i + run; k += line) __builtin_prefetch(ahead + k + c * a.ld);
-      auto term = carries[c];
-      for (Index k = i; k < i + run; k += lanes) term = hn::MulAdd(hn::LoadU(tag, &a(k, c)), hn::LoadU(tag, r + k), term);
-      const auto next = hn::Add(totals[c], term);
-      carries[c] = hn::Sub(term, hn::Sub(next, totals[c]));
-      totals[c] = next;
-    }
-  for (int c = 0; c < width; ++c) {
-    sums[c].Add(hn::GetLane(hn::SumOfLanes(tag, hn::Add(totals[c], carries[c]))));
-    for (Index k = i; k < a.rows; ++k) sums[c].Add(a(k, c) * r[k]);
-  }
 }
 
 template <int width>
@@ -60,35 +33,41 @@ HWY_INLINE void CombineColumns(ConstRealView a, const Real *ahead, const Real *x
     for (int c = 0; c < width; ++c) y[i] += a(i, c) * x[c];
 }
 
-template <int width>
-HWY_INLINE void PipelineColumns(ConstRealView next, const Real *ahead, const Real *x, Real *y, ConstRealView last, const Real *r,
-                                CompensatedSum<Real> *sums)
+// sums += last^T r, and with combine also y += next x, on pipeline_rows rows. Runs of a few products are summed plainly, which
+// costs little accuracy and hides the latency of the compensation.
+template <int width, bool combine = false>
+HWY_INLINE void DotColumns(ConstRealView last, const Real *ahead, const Real *r, CompensatedSum<Real> *sums, ConstRealView next = {},
+                           const Real *x = nullptr, Real *y = nullptr)
 {
   const Tag tag;
   constexpr Index run = 4 * lanes;
   Vector totals[width], carries[width];
   for (int c = 0; c < width; ++c) totals[c] = carries[c] = hn::Zero(tag);
-  for (Index i = 0; i < next.rows; i += run) {
+  Index i = 0;
+  for (; i + run <= last.rows; i += run) {
     Vector images[4], residuals[4];
     for (int v = 0; v < 4; ++v) {
-      images[v] = hn::LoadU(tag, y + i + v * lanes);
+      if constexpr (combine) images[v] = hn::LoadU(tag, y + i + v * lanes);
       residuals[v] = hn::LoadU(tag, r + i + v * lanes);
     }
 #pragma GCC unroll 8
     for (int c = 0; c < width; ++c) {
-      for (Index k = i; k < i + run; k += line) __builtin_prefetch(ahead + k + c * next.ld);
+      for (Index k = i; k < i + run; k += line) __builtin_prefetch(ahead + k + c * (combine ? next : last).ld);
       auto term = carries[c];
       for (int v = 0; v < 4; ++v) {
-        images[v] = hn::MulAdd(hn::LoadU(tag, &next(i + v * lanes, c)), hn::Set(tag, x[c]), images[v]);
+        if constexpr (combine) images[v] = hn::MulAdd(hn::LoadU(tag, &next(i + v * lanes, c)), hn::Set(tag, x[c]), images[v]);
         term = hn::MulAdd(hn::LoadU(tag, &last(i + v * lanes, c)), residuals[v], term);
       }
       const auto total = hn::Add(totals[c], term);
       carries[c] = hn::Sub(term, hn::Sub(total, totals[c]));
       totals[c] = total;
     }
-    for (int v = 0; v < 4; ++v) hn::StoreU(images[v], tag, y + i + v * lanes);
+    for (int v = 0; v < 4 && combine; ++v) hn::StoreU(images[v], tag, y + i + v * lanes);
   }
-  for (int c = 0; c < width; ++c) sums[c].Add(hn::GetLane(hn::SumOfLanes(tag, hn::Add(totals[c], carries[c]))));
+  for (int c = 0; c < width; ++c) {
+    sums[c].Add(hn::GetLane(hn::SumOfLanes(tag, hn::Add(totals[c], carries[c]))));
+    for (Index k = i; k < last.rows && !combine; ++k) sums[c].Add(last(k, c) * r[k]);
+  }
 }
 
 } // namespace
@@ -102,8 +81,8 @@ void AddCombinationAndDots(ConstRealView next, Index following, const Real *x, R
   };
   Index j = 0;
   for (; j + width <= next.cols; j += width)
-    PipelineColumns<width>(next.Columns(j, width), after(j + width), x + j, y, last.Columns(j, width), r, sums + j);
-  for (; j < next.cols; ++j) PipelineColumns<1>(next.Columns(j, 1), after(next.cols), x + j, y, last.Columns(j, 1), r, sums + j);
+    DotColumns<width, true>(last.Columns(j, width), after(j + width), r, sums + j, next.Columns(j, width), x + j, y);
+  for (; j < next.cols; ++j) DotColumns<1, true>(last.Columns(j, 1), after(next.cols), r, sums + j, next.Columns(j, 1), x + j, y);
 }
 
 void AddCombination(ConstRealView a, const Real *x, Real *y)
@@ -119,8 +98,8 @@ void AddDots(ConstRealView a, const Real *r, CompensatedSum<Real> *sums)
 {
   constexpr int width = 6;
   Index j = a.cols - width;
-  for (; j >= 0; j -= width) AddColumns<width>(a.Columns(j, width), GroupAt(a, j - width, width), r, sums + j);
-  for (j += width - 1; j >= 0; --j) AddColumns<1>(a.Columns(j, 1), GroupAt(a, j - 1, 1), r, sums + j);
+  for (; j >= 0; j -= width) DotColumns<width>(a.Columns(j, width), GroupAt(a, j - width, width), r, sums + j);
+  for (j += width - 1; j >= 0; --j) DotColumns<1>(a.Columns(j, 1), GroupAt(a, j - 1, 1), r, sums + j);
 }
 
 } // namespace petscsketch::HWY_NAMESPACE

@@ -1,7 +1,6 @@
 // The products of a vector with a block of rows of a tall matrix, and with its transpose.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 namespace petscsketch {

@@ -1,7 +1,6 @@
 // The one pass over a new Krylov vector that updates it, measures it and adds it to the buffer of its sketch.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 namespace petscsketch {

@@ -1,7 +1,6 @@
 // Products of a tall real matrix with a few columns. They wait for memory, so they read it once and in place, where BLAS would copy it.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 namespace petscsketch {

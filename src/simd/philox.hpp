@@ -2,7 +2,6 @@
 #pragma once
 
 #include "simd/random.hpp"
-#include "simd/target.hpp"
 
 namespace petscsketch {
 
@@ -32,9 +31,5 @@ inline PhiloxWords Philox(std::uint64_t seed, Purpose purpose, std::uint64_t ind
   const auto high = std::uint32_t(group >> 32) | std::uint32_t(purpose) << 24;
   return Philox4x32(seed, {std::uint32_t(group), high, std::uint32_t(index), std::uint32_t(index >> 32)});
 }
-
-// The words of count groups from first on, several at a time.
-extern Dispatched<void(std::uint64_t seed, Purpose purpose, std::uint64_t index, std::uint64_t first, Index count, std::uint32_t *words)>
-    PhiloxGroups;
 
 } // namespace petscsketch

@@ -2,9 +2,6 @@
 // three panels of the left factor meet some rows of a panel of the transposed right one.
 #include "simd/product.hpp"
 
-#include "simd/simd.hpp"
-
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/product.cpp"
 #include <hwy/foreach_target.h>
 
@@ -216,9 +213,7 @@ void SimdProduct(Real alpha, Operand a, Operand b, Real beta, RealView c, void *
 
 Index GramWorkspace(Index columns)
 {
-  Carver carver(nullptr);
-  carver.Take<Real>(Panels::Length(columns, gram_terms));
-  return carver.Bytes();
+  return (Panels::Length(columns, gram_terms) + line) * Index(sizeof(Real));
 }
 
 void SimdGram(Operand a, Real beta, RealView g, void *workspace)

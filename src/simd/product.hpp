@@ -2,7 +2,6 @@
 // whereas BLAS copies and computes in turns.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 namespace petscsketch {

@@ -1,11 +1,8 @@
 #include "simd/radial.hpp"
 
-#include "simd/simd.hpp"
-
 #include <algorithm>
 #include <cmath>
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/radial.cpp"
 #include <hwy/foreach_target.h>
 

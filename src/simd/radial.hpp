@@ -1,7 +1,6 @@
 // Radial kernel functions on SIMD vectors.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 namespace petscsketch {

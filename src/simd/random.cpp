@@ -1,11 +1,35 @@
 #include "simd/random.hpp"
 
 #include "simd/philox.hpp"
+#include "simd/target.hpp"
 
-#include <algorithm>
 #include <cmath>
 
+#define HWY_TARGET_INCLUDE "simd/random.cpp"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace petscsketch::HWY_NAMESPACE {
+
+// The words of count groups from first on. The compiler vectorizes the loop for each target.
+HWY_FLATTEN void PhiloxGroups(std::uint64_t seed, Purpose purpose, std::uint64_t index, std::uint64_t first, Index count,
+                              std::uint32_t *words)
+{
+  for (Index i = 0; i < count; ++i) {
+    const PhiloxWords group = Philox(seed, purpose, index, first + std::uint64_t(i));
+    for (Index k = 0; k < 4; ++k) words[4 * i + k] = group[k];
+  }
+}
+
+} // namespace petscsketch::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace petscsketch {
+
+HWY_EXPORT(PhiloxGroups);
 
 std::array<std::uint32_t, 4> RandomStream::Group(std::uint64_t group) const
 {
@@ -25,7 +49,7 @@ void RandomStream::Bits(Index first, Index count, std::uint32_t *words) const
 {
   const Index begin = first / 32, end = begin + CeilDiv(count, 32);
   const Index whole = first % 128 == 0 ? (end - begin) / 4 : 0;
-  PhiloxGroups(seed_, purpose_, index_, std::uint64_t(begin / 4), whole, words);
+  HWY_DYNAMIC_DISPATCH(PhiloxGroups)(seed_, purpose_, index_, std::uint64_t(begin / 4), whole, words);
   for (Index group = begin / 4 + whole; 4 * group < end; ++group) {
     const std::array<std::uint32_t, 4> four = Group(std::uint64_t(group));
     for (Index k = 0; k < 4; ++k)
@@ -55,3 +79,4 @@ std::uint64_t DeriveSeed(std::uint64_t seed, unsigned stream)
 }
 
 } // namespace petscsketch
+#endif

@@ -1,10 +1,7 @@
 #include "simd/sparse.hpp"
 
-#include "simd/simd.hpp"
-
 #include <utility>
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/sparse.cpp"
 #include <hwy/foreach_target.h>
 

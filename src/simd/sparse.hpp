@@ -1,7 +1,6 @@
 // Products of a sparse matrix with a block that is stored by rows, so that the block's columns are the SIMD lanes.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 #include <cstdint>

@@ -2,9 +2,7 @@
 #include "simd/sparse_sign.hpp"
 
 #include "simd/philox.hpp"
-#include "simd/simd.hpp"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/sparse_sign.cpp"
 #include <hwy/foreach_target.h>
 
@@ -16,6 +14,8 @@ namespace {
 
 // The columns that are drawn together, if they have at most so many nonzeros.
 constexpr Index batch = 64, most_nonzeros = 32;
+// Fewer columns than this are drawn faster one by one.
+constexpr Index least_batch = batch / 8;
 
 // Floyd's sampling of distinct rows, from twice the range so that the lowest bit is the sign.
 void DrawColumn(std::uint64_t seed, Index l, Index column, Index z, SignedRow *entries)
@@ -109,6 +109,7 @@ HWY_NOINLINE void Scatter(MatrixView<const SignedRow> entries, ConstRealView a, 
   }
 }
 
+// out += scale sums, for the columns of one strip.
 void AddSums(Real scale, const Real *sums, const Strip<Real> out)
 {
   Index i = 0;
@@ -129,15 +130,8 @@ void DrawSparseSigns(std::uint64_t seed, Index l, Index first, MatrixView<Signed
 {
   Index j = 0;
   if (entries.rows <= most_nonzeros)
-    for (; j + batch / 8 <= entries.cols; j += batch) DrawBatch(seed, l, first + j, entries.Columns(j, std::min(batch, entries.cols - j)));
+    for (; j + least_batch <= entries.cols; j += batch) DrawBatch(seed, l, first + j, entries.Columns(j, std::min(batch, entries.cols - j)));
   for (; j < entries.cols; ++j) DrawColumn(seed, l, first + j, entries.rows, entries.Column(j));
-}
-
-Index SparseSignWorkspace(Index l)
-{
-  Carver carver(nullptr);
-  carver.Take<Real>(l * line);
-  return carver.Bytes();
 }
 
 void AddSparseSignProduct(MatrixView<const SignedRow> entries, Real scale, ConstRealView a, RealView out, void *workspace)
@@ -158,7 +152,6 @@ HWY_AFTER_NAMESPACE();
 namespace petscsketch {
 
 SKETCH_DISPATCH(DrawSparseSigns);
-SKETCH_DISPATCH(SparseSignWorkspace);
 SKETCH_DISPATCH(AddSparseSignProduct);
 
 } // namespace petscsketch

@@ -1,7 +1,6 @@
 // The entries of the sparse sign embedding, and its product with a dense block.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 #include <cstdint>
@@ -26,8 +25,7 @@ inline Real SignOf(SignedRow entry)
 // Each column of entries gets the nonzeros of one column of an Ω with l rows, from column first on.
 extern Dispatched<void(std::uint64_t seed, Index l, Index first, MatrixView<SignedRow> entries)> DrawSparseSigns;
 
-// out += scale Ω' a, where Ω' has these entries and l rows. The workspace is measured in bytes.
-extern Dispatched<Index(Index l)> SparseSignWorkspace;
+// out += scale Ω' a, where Ω' has these entries. The workspace has a cache line for each row of Ω, and one more.
 extern Dispatched<void(MatrixView<const SignedRow> entries, Real scale, ConstRealView a, RealView out, void *workspace)>
     AddSparseSignProduct;
 

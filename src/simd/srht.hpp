@@ -2,6 +2,7 @@
 #pragma once
 
 #include "simd/blockplan.hpp"
+#include "simd/target.hpp"
 
 namespace petscsketch {
 

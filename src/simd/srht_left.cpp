@@ -1,9 +1,7 @@
 // Ω a and Ω^T y. The lanes of a tile are columns of the matrix or, where it has too few, consecutive blocks of one column.
 // The next tile's input is prefetched during the butterflies of this one, so that memory and arithmetic overlap.
-#include "simd/simd.hpp"
 #include "simd/srht.hpp"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/srht_left.cpp"
 #include <hwy/foreach_target.h>
 

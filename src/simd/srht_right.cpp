@@ -1,10 +1,7 @@
 // a Ω^T. The lanes are rows of a, so nothing is transposed, and Π only picks the columns to load. Each column is on a page of its
 // own, so many transforms are loaded side by side: that makes the pieces of a column long enough to pay for their address translation.
-#include "simd/cache.hpp"
-#include "simd/simd.hpp"
 #include "simd/srht.hpp"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/srht_right.cpp"
 #include <hwy/foreach_target.h>
 

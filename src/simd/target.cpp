@@ -1,8 +1,5 @@
 #include "simd/target.hpp"
 
-#include "simd/simd.hpp"
-
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/target.cpp"
 #include <hwy/foreach_target.h>
 

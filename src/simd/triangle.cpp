@@ -2,27 +2,17 @@
 // vectors high with its columns side by side, from which later tiles and the Gram matrix read it. Edges are padded with zeros.
 #include "simd/triangle.hpp"
 
-#include "simd/cache.hpp"
-#include "simd/simd.hpp"
-
-#include <algorithm>
-#include <cstdint>
-
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/triangle.cpp"
 #include <hwy/foreach_target.h>
 
 #include "simd/vector-inl.hpp"
-
-#include <hwy/cache_control.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace petscsketch::HWY_NAMESPACE {
 namespace {
 
 // A tile of depth x width vectors fills three quarters of the registers.
-constexpr Index depth = 3, width = lanes == line ? 8 : 4;
-constexpr Index height = depth * lanes, alignment = 64;
+constexpr Index depth = 3, width = lanes == line ? 8 : 4, height = depth * lanes;
 
 Index PaddedColumns(Index n)
 {
@@ -38,7 +28,8 @@ Index PanelLength(Index n)
 // The panels of a block fill at most half of the cache, unless that leaves too few rows to pay for summing the lanes.
 Index BlockRows(Index n)
 {
-  return std::clamp<Index>(CacheBytes() / 2 / Index(sizeof(Real)) / PanelLength(n), 192 / height, 480 / height) * height;
+  constexpr Index least_rows = 192, most_rows = 480;
+  return std::clamp<Index>(CacheBytes() / 2 / Index(sizeof(Real)) / PanelLength(n), least_rows / height, most_rows / height) * height;
 }
 
 // Each group of width columns of t goes row by row, with the reciprocals of the diagonal.
@@ -100,7 +91,7 @@ void SolveBlock(RealView a, const Real *t, Real *panels)
     for (Index i = 0; i < a.rows; i += height, panel += PanelLength(a.cols)) {
       const RealView tile = a.Block(i, j, std::min(height, a.rows - i), std::min(width, a.cols - j));
       for (Index c = j + width; c < std::min(j + 2 * width, a.cols); ++c)
-        for (Index k = 0; k < tile.rows; k += alignment / Index(sizeof(Real))) hwy::Prefetch(&a(i + k, c));
+        for (Index k = 0; k < tile.rows; k += line) __builtin_prefetch(&a(i + k, c));
       LoadTile(tile, panel + j * height);
       SolveTile(panel, j, t);
       StoreTile(panel + j * height, tile);
@@ -139,14 +130,13 @@ HWY_INLINE void AddGramTile(const Real *panels, Index count, Index i, Index j, R
 
 Index TriangleWork(Index n)
 {
-  return alignment + BlockRows(n) / height * PanelLength(n) + PaddedColumns(n) * (PaddedColumns(n) + width) / 2;
+  return line + BlockRows(n) / height * PanelLength(n) + PaddedColumns(n) * (PaddedColumns(n) + width) / 2;
 }
 
 void SolveTriangle(RealView a, ConstRealView t, RealView gram, Real *work)
 {
-  const Index block_rows = BlockRows(a.cols);
-  Real *panels = work + (alignment - reinterpret_cast<std::uintptr_t>(work) % alignment) / sizeof(Real);
-  Real *packed = panels + block_rows / height * PanelLength(a.cols);
+  const Index block_rows = BlockRows(a.cols), length = block_rows / height * PanelLength(a.cols);
+  Real *panels = Carver(work).Take<Real>(length), *packed = panels + length;
   std::fill(panels, packed, Real(0));
   PackTriangle(t, packed);
   for (Index first = 0; first < a.rows; first += block_rows) {

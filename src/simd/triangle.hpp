@@ -1,7 +1,6 @@
 // A triangular solve from the right on a tall real matrix, fused with the Gram matrix of the result.
 #pragma once
 
-#include "simd/real.hpp"
 #include "simd/target.hpp"
 
 namespace petscsketch {

@@ -1,6 +1,5 @@
 // The yardstick: one pass over an array at the full width of the CPU. Most CPUs read several places at once faster than one.
-#include "simd/simd.hpp"
-#include "simd/view.hpp"
+#include "simd/target.hpp"
 
 #include <numeric>
 

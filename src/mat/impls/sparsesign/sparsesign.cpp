@@ -2,7 +2,6 @@
 // nonzero of the other factor.
 #include "mat/impls/types.hpp"
 #include "mat/interface/sketchmat.hpp"
-#include "simd/cache.hpp"
 #include "simd/sparse_sign.hpp"
 
 #include <petscsketchmat.h>
