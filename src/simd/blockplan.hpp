@@ -40,4 +40,20 @@ struct BlockRange {
   Index High(Index block) const { return std::clamp<Index>(count - Offset(block), 0, r); }
 };
 
+// The real vectors of a matrix, whose entries are parts apart: vector c is part c % parts of column c / parts.
+template <typename T>
+T *PartOf(MatrixView<T> a, Index c)
+{
+  return a.Column(c / parts) + c % parts;
+}
+
+enum class Side { Left, Transpose, Right };
+
+// out = Ω' in, Ω'^T in or in Ω'^T, where Ω' is a range of the columns of Ω. Only the last can add to out.
+struct BlockProduct {
+  Side side;
+  BlockRange range;
+  bool add = false;
+};
+
 } // namespace petscsketch

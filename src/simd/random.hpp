@@ -58,9 +58,10 @@ private:
   std::array<std::uint32_t, 4> words_{};
 };
 
-inline bool BitAt(const std::uint32_t *words, Index i)
+// 1, or -1 if bit i is set. Without a branch, which random signs would defeat.
+inline int SignAt(const std::uint32_t *words, Index i)
 {
-  return (words[i / 32] >> (i % 32) & 1) != 0;
+  return 1 - 2 * int(words[i / 32] >> (i % 32) & 1);
 }
 
 // The seed of a solver's further sketches. Stream 0 is the seed itself.

@@ -1,4 +1,4 @@
-// The block SRHT on SIMD vectors. Ω' is the range of columns of Ω that starts at first and fits the arguments.
+// The block SRHT on SIMD vectors.
 #pragma once
 
 #include "simd/blockplan.hpp"
@@ -6,21 +6,13 @@
 
 namespace petscsketch {
 
-// Bytes of workspace, of any alignment, for the first two products and for the third. Only the type of precision counts.
-Index SrhtLeftWorkspace(const BlockPlan &plan, Real precision);
-Index SrhtRightWorkspace(const BlockPlan &plan, Index rows, Real precision);
-
-// out = Ω' a
-void SrhtLeft(const BlockPlan &plan, Index first, ConstRealView a, RealView out, void *workspace);
-// out = Ω'^T y
-void SrhtLeftTranspose(const BlockPlan &plan, Index first, ConstRealView y, RealView out, void *workspace);
-// out = a Ω'^T, or out += a Ω'^T
-void SrhtRight(const BlockPlan &plan, Index first, ConstRealView a, bool add, RealView out, void *workspace);
+// The products from the left, and that from the right. Each returns the bytes of workspace that it needs, of any alignment, and does
+// nothing else if the workspace is null.
+Index SrhtLeft(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace);
+Index SrhtRight(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace);
 
 // The same source in single precision.
-Index SrhtLeftWorkspace(const BlockPlan &plan, float precision);
-Index SrhtRightWorkspace(const BlockPlan &plan, Index rows, float precision);
-void SrhtLeft(const BlockPlan &plan, Index first, MatrixView<const float> a, MatrixView<float> out, void *workspace);
-void SrhtRight(const BlockPlan &plan, Index first, MatrixView<const float> a, bool add, MatrixView<float> out, void *workspace);
+Index SrhtLeft(const BlockPlan &plan, const BlockProduct &product, MatrixView<const float> in, MatrixView<float> out, void *workspace);
+Index SrhtRight(const BlockPlan &plan, const BlockProduct &product, MatrixView<const float> in, MatrixView<float> out, void *workspace);
 
 } // namespace petscsketch

@@ -52,7 +52,7 @@ HWY_INLINE Vector ApplySigns(const std::uint32_t *words, size_t i, Vector v)
   return hn::Xor(v, hn::And(tops, hn::SignBit(Tag())));
 }
 
-// A sweep over the blocks. Columns are counted in parts: column c is part c % parts of column c / parts of the matrix.
+// A sweep over the blocks. Columns are counted in parts, as in PartOf().
 struct Sweep {
   Index column;
   Index width; // columns, or 0 if the lanes are blocks of one column
@@ -69,12 +69,6 @@ Sweep PlanSweep(Index column, Index columns, const BlockRange &range)
 {
   const Index width = std::min(lanes, columns - column), blocks = range.End() - range.Begin();
   return {column, width * CeilDiv(blocks, lanes) < blocks ? 0 : width};
-}
-
-template <typename T>
-T *PartOf(MatrixView<T> a, Index column)
-{
-  return a.Column(column / parts) + column % parts;
 }
 
 // The place of a lane's block in the matrix, if it can be used where it is: whole, and contiguous.
@@ -337,19 +331,12 @@ private:
   Real *staging_;
 };
 
-Index LeftWorkspace(const BlockPlan &plan)
+Index Left(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace)
 {
-  return LeftProduct(plan, nullptr).Bytes();
-}
-
-void Left(const BlockPlan &plan, Index first, ConstRealView a, RealView out, void *workspace)
-{
-  LeftProduct(plan, workspace).Left({first, a.rows / parts, plan.r}, a, out);
-}
-
-void LeftTranspose(const BlockPlan &plan, Index first, ConstRealView y, RealView out, void *workspace)
-{
-  LeftProduct(plan, workspace).LeftTranspose({first, out.rows / parts, plan.r}, y, out);
+  LeftProduct left(plan, workspace);
+  if (workspace && product.side == Side::Left) left.Left(product.range, in, out);
+  else if (workspace) left.LeftTranspose(product.range, in, out);
+  return left.Bytes();
 }
 
 } // namespace
@@ -359,23 +346,11 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace petscsketch {
 
-HWY_EXPORT(LeftWorkspace);
 HWY_EXPORT(Left);
-HWY_EXPORT(LeftTranspose);
 
-Index SrhtLeftWorkspace(const BlockPlan &plan, Real /*precision*/)
+Index SrhtLeft(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace)
 {
-  return HWY_DYNAMIC_DISPATCH(LeftWorkspace)(plan);
-}
-
-void SrhtLeft(const BlockPlan &plan, Index first, ConstRealView a, RealView out, void *workspace)
-{
-  HWY_DYNAMIC_DISPATCH(Left)(plan, first, a, out, workspace);
-}
-
-void SrhtLeftTranspose(const BlockPlan &plan, Index first, ConstRealView y, RealView out, void *workspace)
-{
-  HWY_DYNAMIC_DISPATCH(LeftTranspose)(plan, first, y, out, workspace);
+  return HWY_DYNAMIC_DISPATCH(Left)(plan, product, in, out, workspace);
 }
 
 } // namespace petscsketch

@@ -53,7 +53,8 @@ struct Prefetcher {
 // The rows of a panel: a page of each column, or less if the bundles would take more than 32 MB.
 Index PanelRows(const BlockPlan &plan, Index rows)
 {
-  return std::clamp<Index>(std::min((Index(1) << 19) / plan.r, CeilDiv(rows, line)), 1, 64) * line;
+  constexpr Index page_lines = 64, bundle_lines = Index(1) << 19;
+  return std::clamp<Index>(std::min(bundle_lines / plan.r, CeilDiv(rows, line)), 1, page_lines) * line;
 }
 
 class RightProduct {
@@ -85,7 +86,7 @@ public:
       for (Index block = range.Begin(); block < range.End(); ++block) {
         plan_.InputSigns(block, input_signs_);
         plan_.OutputSigns(block, output_signs_);
-        for (Index t = 0; t < plan_.l; ++t) sample_signs_[t] = BitAt(output_signs_, t) ? -1 : 1;
+        for (Index t = 0; t < plan_.l; ++t) sample_signs_[t] = SignAt(output_signs_, t);
         LoadAndTransformAcrossChunks(a.Rows(row, rows), range.Offset(block));
         AddSamples();
       }
@@ -132,7 +133,7 @@ private:
       for (int i = 0; i < radix; ++i) {
         sources[i] = Source(a, offset, p + i * span);
         ahead[i] = Source(a, offset, std::min(p + 1, span - 1) + i * span);
-        signs[i] = BitAt(input_signs_, plan_.position[p + i * span]) ? -1 : 1;
+        signs[i] = SignAt(input_signs_, plan_.position[p + i * span]);
         if (a.rows < length) sources[i] = Padded(sources[i], a.rows, staging_ + i * height_);
       }
       Real *const first = bundles_ + Slot(p) * bundle_step;
@@ -223,14 +224,11 @@ private:
   Real *staging_;
 };
 
-Index RightWorkspace(const BlockPlan &plan, Index rows)
+Index Right(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace)
 {
-  return RightProduct(plan, rows, nullptr).Bytes();
-}
-
-void Right(const BlockPlan &plan, Index first, ConstRealView a, bool add, RealView out, void *workspace)
-{
-  RightProduct(plan, a.rows, workspace).Right({first, a.cols, plan.r}, a, add, out);
+  RightProduct right(plan, in.rows, workspace);
+  if (workspace) right.Right(product.range, in, product.add, out);
+  return right.Bytes();
 }
 
 } // namespace
@@ -240,17 +238,11 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace petscsketch {
 
-HWY_EXPORT(RightWorkspace);
 HWY_EXPORT(Right);
 
-Index SrhtRightWorkspace(const BlockPlan &plan, Index rows, Real /*precision*/)
+Index SrhtRight(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace)
 {
-  return HWY_DYNAMIC_DISPATCH(RightWorkspace)(plan, rows);
-}
-
-void SrhtRight(const BlockPlan &plan, Index first, ConstRealView a, bool add, RealView out, void *workspace)
-{
-  HWY_DYNAMIC_DISPATCH(Right)(plan, first, a, add, out, workspace);
+  return HWY_DYNAMIC_DISPATCH(Right)(plan, product, in, out, workspace);
 }
 
 } // namespace petscsketch

@@ -27,7 +27,7 @@ PetscErrorCode RandomSigns(PetscLayout rows, Index count, Matrix &signs)
   for (Index i = 0; i < rows->n; ++i) {
     const Index row = rows->rstart + i;
     if (i == 0 || row % 16 == 0) words = random.Group(std::uint64_t(row / 16));
-    for (Index j = 0; j < count; ++j) signs(i, j) = BitAt(words.data(), row % 16 * 8 + j) ? -1 : 1;
+    for (Index j = 0; j < count; ++j) signs(i, j) = SignAt(words.data(), row % 16 * 8 + j);
   }
   return PETSC_SUCCESS;
 }

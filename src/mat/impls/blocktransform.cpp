@@ -1,6 +1,5 @@
 #include "mat/impls/blocktransform.hpp"
 
-#include <cmath>
 #include <numeric>
 
 namespace petscsketch {
@@ -42,9 +41,10 @@ PetscErrorCode BlockTransform::DrawPlan(Index r, bool permute, bool replace)
   for (Array<std::uint32_t> *array : {&column_, &position_}) PetscCall(array->Allocate(r));
   for (Array<std::uint32_t> *array : {&rows_, &order_, &sample_}) PetscCall(array->Allocate(l));
   plan_ = {r, l, seed(), Real(1 / std::sqrt(double(l))), column_.data(), position_.data(), rows_.data(), order_.data(), sample_.data()};
-  PetscCall(signs_.Allocate(plan_.OutputWords()));
-  signs_block_ = -1;
-  wisdom_.text.reset();
+  PetscCall(input_signs_.Allocate(plan_.InputWords()));
+  PetscCall(output_signs_.Allocate(plan_.OutputWords()));
+  output_block_ = -1;
+  for (FftwWisdom &wisdom : wisdom_) wisdom.text.reset();
 
   DrawRows(replace, position_.data());
   std::iota(column_.begin(), column_.end(), 0);
@@ -53,89 +53,89 @@ PetscErrorCode BlockTransform::DrawPlan(Index r, bool permute, bool replace)
   return PETSC_SUCCESS;
 }
 
+void BlockTransform::DrawOutputSigns(Index block)
+{
+  if (std::exchange(output_block_, block) != block) plan_.OutputSigns(block, output_signs_.data());
+}
+
 PetscErrorCode BlockTransform::Entries(Index row, Index column, View out)
 {
   const Index r = plan_.r;
   const RandomStream input_signs(seed(), Purpose::InputSigns);
   for (Index j = 0; j < out.cols && out.rows > 0; ++j) {
-    if (const Index block = (column + j) / r; block != signs_block_) plan_.OutputSigns(signs_block_ = block, signs_.data());
+    DrawOutputSigns((column + j) / r);
     const std::uint32_t c = column_[(column + j) % r];
     const Real scale = input_signs.Bit(column + j) ? -plan_.scale : plan_.scale;
     for (Index i = 0; i < out.rows; ++i) {
       const std::uint32_t t = sample_[row + i], k = rows_[t];
-      int negative = BitAt(signs_.data(), t);
-      Real value = scale;
-      if (kind_ == FftwTransform::Kind::Hadamard) negative ^= __builtin_parity(k & c);
+      Real value = SignAt(output_signs_.data(), t) * scale;
+      if (kind_ == Kind::Hadamard) value *= 1 - 2 * __builtin_parity(k & c);
       else if (k != 0) value *= Real(M_SQRT2 * std::cos(M_PI * double(Index(k) * (2 * Index(c) + 1) % (4 * r)) / double(2 * r)));
-      out(i, j) = Real(1 - 2 * negative) * value;
+      out(i, j) = value;
     }
   }
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode BlockTransform::LogFlops(Index first, Index count, Index vectors) const
+PetscErrorCode BlockTransform::LogFlops(const BlockRange &range, Index vectors) const
 {
-  const BlockRange range{first, count, plan_.r};
   const double per_block = double(plan_.r) * std::log2(double(plan_.r)) + double(plan_.l);
   // PetscLogFlops() counts four for each complex operation, and a real sketch needs two.
   return PetscLogFlops(per_block * double(range.End() - range.Begin()) * double(vectors) / double(parts));
 }
 
-PetscErrorCode BlockTransform::PlanFftw(FftwTransform &fftw)
+// out = Ω' in or Ω'^T in, one block and one real vector at a time.
+PetscErrorCode BlockTransform::TransformColumns(const FftwTransform &fftw, bool transpose, const BlockRange &range, ConstView in, View out)
 {
-  PetscCheck(fftw.Create(kind_, plan_, wisdom_), PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "FFTW could not plan a transform of size %td; blocksrht by default does without FFTW", plan_.r);
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode BlockTransform::Left(Index first, ConstView a, View out)
-{
-  FftwTransform fftw;
-  PetscCall(PlanFftw(fftw));
-  return LeftWith(fftw, first, a, out);
-}
-
-PetscErrorCode BlockTransform::LeftWith(FftwTransform &fftw, Index first, ConstView a, View out) const
-{
-  const BlockRange range{first, a.rows, plan_.r};
-  Fill(out, 0);
+  const BlockPlan plan = plan_;
+  Real *const vector = fftw.vector.data();
+  // FFTW's DCTs carry a factor 2, except on the constant term of the transposed one; the rows wanted are 1 and sqrt(2) cos.
+  const Real scale = Real(plan.scale * (kind_ == Kind::Cosine ? M_SQRT1_2 : 1));
+  const Real first_scale = Real(plan.scale * (kind_ == Kind::Cosine && !transpose ? 0.5 : 1));
+  const auto weight = [&](Index t) { return SignAt(output_signs_.data(), t) * (plan.rows[t] ? scale : first_scale); };
+  if (!transpose) Fill(out, 0);
   for (Index block = range.Begin(); block < range.End(); ++block) {
-    fftw.SelectBlock(range, block);
-    for (Index j = 0; j < a.cols; ++j)
-      for (Index part = 0; part < parts; ++part) fftw.Add({AsReal(a).Column(j) + part, parts}, {AsReal(out).Column(j) + part, parts});
+    const Index offset = range.Offset(block), low = range.Low(block), high = range.High(block);
+    plan.InputSigns(block, input_signs_.data());
+    DrawOutputSigns(block);
+    for (Index c = 0; c < parts * in.cols; ++c) {
+      const Real *from = PartOf(AsReal(in), c);
+      Real *to = PartOf(AsReal(out), c);
+      if (transpose || high - low < plan.r) std::fill_n(vector, plan.r, Real(0));
+      if (transpose) {
+        for (Index t = 0; t < plan.l; ++t) vector[plan.rows[t]] += weight(t) * from[plan.order[t] * parts];
+        fftw.Execute();
+        for (Index i = low; i < high; ++i) to[(offset + i) * parts] = SignAt(input_signs_.data(), i) * vector[plan.column[i]];
+      } else {
+        for (Index i = low; i < high; ++i) vector[plan.column[i]] = SignAt(input_signs_.data(), i) * from[(offset + i) * parts];
+        fftw.Execute();
+        for (Index t = 0; t < plan.l; ++t) to[plan.order[t] * parts] += weight(t) * vector[plan.rows[t]];
+      }
+    }
   }
-  return LogFlops(first, a.rows, a.cols);
+  return LogFlops(range, in.cols);
 }
 
-PetscErrorCode BlockTransform::LeftTranspose(Index first, ConstView y, View out)
+PetscErrorCode BlockTransform::Apply(const BlockProduct &product, ConstView in, View out)
 {
-  const BlockRange range{first, out.rows, plan_.r};
+  const bool transpose = product.side == Side::Transpose;
   FftwTransform fftw;
-  PetscCall(PlanFftw(fftw));
-  for (Index block = range.Begin(); block < range.End(); ++block) {
-    fftw.SelectBlock(range, block);
-    for (Index j = 0; j < y.cols; ++j)
-      for (Index part = 0; part < parts; ++part)
-        fftw.Transposed({AsReal(y).Column(j) + part, parts}, {AsReal(out).Column(j) + part, parts});
-  }
-  return LogFlops(first, out.rows, y.cols);
-}
+  if (kind_ == Kind::Hadamard) PetscCall(fftw.Create(FftwTransform::hadamard, plan_.r, wisdom_[0]));
+  else PetscCall(fftw.Create(transpose ? FftwTransform::cosine_transposed : FftwTransform::cosine, plan_.r, wisdom_[transpose]));
+  if (product.side != Side::Right) return TransformColumns(fftw, transpose, product.range, in, out);
 
-// Rows are strided, so a few at a time are transposed.
-PetscErrorCode BlockTransform::Right(Index first, ConstView a, bool add, View out)
-{
-  const Index step = std::clamp<Index>((Index(1) << 21) / std::max<Index>(a.cols, 1), 1, 32);
+  // Rows are strided, so a few at a time are transposed: enough to use whole cache lines, if their copy stays small.
+  constexpr Index most_rows = 32, most_entries = Index(1) << 21;
+  const Index step = std::clamp<Index>(most_entries / std::max<Index>(in.cols, 1), 1, most_rows);
   Matrix columns, sketched, rows;
-  FftwTransform fftw;
-  PetscCall(PlanFftw(fftw));
-  if (!add) Fill(out, 0);
-  for (Index i = 0; i < a.rows; i += step) {
-    const Index count = std::min(step, a.rows - i);
-    PetscCall(columns.Allocate(a.cols, count));
+  if (!product.add) Fill(out, 0);
+  for (Index i = 0; i < in.rows; i += step) {
+    const Index count = std::min(step, in.rows - i);
+    PetscCall(columns.Allocate(in.cols, count));
     PetscCall(sketched.Allocate(plan_.l, count));
     PetscCall(rows.Allocate(count, plan_.l));
-    CopyTransposed(a.Rows(i, count), columns);
-    PetscCall(LeftWith(fftw, first, columns, sketched));
+    CopyTransposed(in.Rows(i, count), columns);
+    PetscCall(TransformColumns(fftw, false, product.range, columns, sketched));
     CopyTransposed(sketched, rows);
     Add(1, rows, out.Rows(i, count));
   }

@@ -5,12 +5,9 @@
 #include "mat/impls/types.hpp"
 #include "mat/interface/sketchmat.hpp"
 #include "simd/srht.hpp"
-#include "simd/target.hpp"
 #include "sys/citations.hpp"
 
 #include <petscsketchmat.h>
-
-#include <cmath>
 
 namespace petscsketch {
 namespace {
@@ -29,41 +26,13 @@ public:
   PetscBool replace = PETSC_FALSE;
   MatBlockSRHTKernel kernel = MAT_BLOCKSRHT_KERNEL_SIMD;
 
-  BlockSrht() : BlockTransform(FftwTransform::Kind::Hadamard) {}
-
-  PetscErrorCode Left(Index first, ConstView a, View out) override
-  {
-    if (kernel == MAT_BLOCKSRHT_KERNEL_FFTW) return BlockTransform::Left(first, a, out);
-    PetscCall(Reserve(SrhtLeftWorkspace(plan(), Real()), a.rows * a.cols));
-    SrhtLeft(plan(), first, AsReal(a), AsReal(out), workspace_);
-    return LogFlops(first, a.rows, a.cols);
-  }
-
-  PetscErrorCode LeftTranspose(Index first, ConstView y, View out) override
-  {
-    if (kernel == MAT_BLOCKSRHT_KERNEL_FFTW) return BlockTransform::LeftTranspose(first, y, out);
-    PetscCall(Reserve(SrhtLeftWorkspace(plan(), Real()), out.rows * out.cols));
-    SrhtLeftTranspose(plan(), first, AsReal(y), AsReal(out), workspace_);
-    return LogFlops(first, out.rows, y.cols);
-  }
-
-  PetscErrorCode Right(Index first, ConstView a, bool add, View out) override
-  {
-    if (kernel == MAT_BLOCKSRHT_KERNEL_FFTW) return BlockTransform::Right(first, a, add, out);
-    if (a.rows == 0) return PETSC_SUCCESS;
-    PetscCall(Reserve(SrhtRightWorkspace(plan(), parts * a.rows, Real()), a.rows * a.cols));
-    SrhtRight(plan(), first, AsReal(a), add, AsReal(out), workspace_);
-    return LogFlops(first, a.cols, a.rows);
-  }
+  BlockSrht() : BlockTransform(Kind::Hadamard) {}
 
   PetscErrorCode ApplySingle(bool right, Index first, ConstFloatView a, FloatView out, bool &done) override
   {
     done = kernel == MAT_BLOCKSRHT_KERNEL_SIMD;
     if (!done) return PETSC_SUCCESS;
-    PetscCall(Reserve(right ? SrhtRightWorkspace(plan(), parts * a.rows, float()) : SrhtLeftWorkspace(plan(), float()), a.rows * a.cols));
-    if (right) SrhtRight(plan(), first, AsFloats(a), false, AsFloats(out), workspace_);
-    else SrhtLeft(plan(), first, AsFloats(a), AsFloats(out), workspace_);
-    return right ? LogFlops(first, a.cols, a.rows) : LogFlops(first, a.rows, a.cols);
+    return ApplySimd({right ? Side::Right : Side::Left, {first, right ? a.cols : a.rows, plan().r}}, AsFloats(a), AsFloats(out));
   }
 
   const char *Type() const override { return MATBLOCKSRHT; }
@@ -122,19 +91,28 @@ protected:
     return DrawPlan(block_size > 0 ? block_size : DefaultBlockSize(rows(), cols()), permute, replace);
   }
 
-private:
-  // For a large operand the workspace is aligned to whole huge pages. That takes one page fault in place of hundreds, and physically
-  // contiguous memory spreads evenly over the sets of the cache.
-  PetscErrorCode Reserve(Index bytes, Index entries)
+  PetscErrorCode Apply(const BlockProduct &product, ConstView in, View out) override
   {
-    const Index page = entries >= huge_page ? huge_page : 1;
-    PetscCall(storage_.Allocate((CeilDiv(bytes, page) + 1) * page));
-    workspace_ = storage_.data() + -reinterpret_cast<std::uintptr_t>(storage_.data()) % size_t(page);
-    return PETSC_SUCCESS;
+    return kernel == MAT_BLOCKSRHT_KERNEL_FFTW ? BlockTransform::Apply(product, in, out) : ApplySimd(product, AsReal(in), AsReal(out));
   }
 
-  Array<char> storage_;
-  char *workspace_ = nullptr;
+private:
+  template <typename T>
+  PetscErrorCode ApplySimd(const BlockProduct &product, MatrixView<const T> in, MatrixView<T> out)
+  {
+    const bool right = product.side == Side::Right;
+    const Index vectors = right ? in.rows / parts : in.cols;
+    const auto run = [&](void *space) { return right ? SrhtRight(plan(), product, in, out, space) : SrhtLeft(plan(), product, in, out, space); };
+    if (vectors == 0) return PETSC_SUCCESS;
+    // For a large operand the workspace is aligned to whole huge pages. That takes one page fault in place of hundreds, and physically
+    // contiguous memory spreads evenly over the sets of the cache.
+    const Index page = product.range.count * vectors >= huge_page ? huge_page : 1;
+    PetscCall(workspace_.Allocate((CeilDiv(run(nullptr), page) + 1) * page));
+    run(workspace_.data() + -reinterpret_cast<std::uintptr_t>(workspace_.data()) % size_t(page));
+    return LogFlops(product.range, vectors);
+  }
+
+  Array<char> workspace_;
 };
 
 } // namespace

@@ -9,7 +9,7 @@ namespace {
 
 class BlockSrtt : public BlockTransform {
 public:
-  BlockSrtt() : BlockTransform(FftwTransform::Kind::Cosine) {}
+  BlockSrtt() : BlockTransform(Kind::Cosine) {}
 
   const char *Type() const override { return MATBLOCKSRTT; }
   PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const override { return NewBlockSrtt(copy); }

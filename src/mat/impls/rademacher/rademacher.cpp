@@ -18,7 +18,7 @@ public:
     PetscCall(words_.Allocate(CeilDiv(skipped + out.rows, 32)));
     for (Index j = 0; j < out.cols; ++j) {
       RandomStream(seed(), Purpose::Rademacher, column + j).Bits(row - skipped, skipped + out.rows, words_.data());
-      for (Index i = 0; i < out.rows; ++i) out(i, j) = PetscReal(1 - 2 * int(BitAt(words_.data(), skipped + i))) * scale;
+      for (Index i = 0; i < out.rows; ++i) out(i, j) = SignAt(words_.data(), skipped + i) * scale;
     }
     return PETSC_SUCCESS;
   }
