@@ -1,6 +1,5 @@
 // A dense matrix over an array in single precision. Its products are those of the dense operator.
 #include "mat/interface/shell.hpp"
-#include "sys/checks.hpp"
 
 #include <petsc/private/matimpl.h>
 #include <petscsketchmat.h>
@@ -9,34 +8,20 @@ using namespace petscsketch;
 
 namespace {
 
-PetscErrorCode Destroy(Mat A)
-{
-  delete &ShellContext<ConstFloatView>(A);
-  return PETSC_SUCCESS;
-}
-
 PetscErrorCode GetDiagonal(Mat A, Vec diagonal)
 {
-  MixedAccess a;
+  const MixedView a(ShellContext<ConstFloatView>(A), 1);
   WriteAccess entries;
-  PetscCall(a.Open(A));
   PetscCall(entries.Open(diagonal));
   Fill(entries, 0);
   for (Index i = 0; i < std::min(a.rows, a.cols - A->rmap->rstart); ++i) a.Block(i, A->rmap->rstart + i, 1, 1).Read(entries.Rows(i, 1));
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode Convert(Mat A, MatType type, MatReuse reuse, Mat *result)
+PetscErrorCode ReadRows(Mat A, View rows)
 {
-  MatHandle dense;
-  MixedAccess a;
-  WriteAccess entries;
-  PetscCall(CreateDense(A->rmap, A->cmap->n, A->cmap->N, dense.out()));
-  PetscCall(a.Open(A));
-  PetscCall(entries.Open(dense));
-  a.Read(entries);
-  entries.Close();
-  return FinishConversion(A, std::move(dense), type, reuse, result, Destroy);
+  MixedView(ShellContext<ConstFloatView>(A), 1).Read(rows);
+  return PETSC_SUCCESS;
 }
 
 } // namespace
@@ -53,17 +38,10 @@ PetscErrorCode MatCreateDenseSingle(MPI_Comm comm, PetscInt m, PetscInt n, Petsc
   PetscCall(CreateLayout(comm, n, N, "columns of the matrix", columns));
   PetscCall(New<ConstFloatView>(view, reinterpret_cast<const SingleScalar *>(entries), rows.get()->n, columns.get()->N));
   PetscCall(CheckAll(comm, entries || view->Empty(), PETSC_ERR_ARG_NULL, "The array of entries is NULL"));
-  PetscCall(MatCreate(comm, owner.out()));
-  Mat mat = owner;
-  PetscCall(MatSetSizes(mat, rows.get()->n, columns.get()->n, rows.get()->N, columns.get()->N));
-  PetscCall(MakeFixedShell(mat, single_mat_type, view.get()));
-  PetscCall(SetShellOperation(mat, MATOP_DESTROY, Destroy));
-  (void)view.release();
-  mat->ops->mult = ApplyOperator<false, Vec>;
-  mat->ops->multtranspose = ApplyOperator<true, Vec>;
-  mat->ops->getdiagonal = GetDiagonal;
-  mat->ops->convert = Convert;
-  PetscCall(MatSetUp(mat));
+  PetscCall(CreateSizedMat(rows, columns, owner));
+  PetscCall(MakeFixedShell<ReadRows>(owner, single_mat_type, std::move(view)));
+  owner.get()->ops->getdiagonal = GetDiagonal;
+  PetscCall(MatSetUp(owner));
   *A = owner.release();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

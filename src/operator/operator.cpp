@@ -226,9 +226,12 @@ PetscErrorCode Operator::NormOfParts(PetscReal local, PetscReal &norm) const
 
 PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op)
 {
+  decltype(&CreateOperator) offered = nullptr;
   op.reset();
   PetscCall(CheckAssembledHere(A, "The matrix"));
-  for (const auto create : {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateKernelOperator, CreateLrcOperator,
+  PetscCall(PetscObjectQueryFunction(AsObject(A), operator_factory, &offered));
+  if (offered) return offered(A, op);
+  for (const auto create : {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateLrcOperator,
                             CreateTransposeOperator, CreateShellOperator})
     if (!op) PetscCall(create(A, op));
   if (!op) PetscCall(New<Operator>(op, A));

@@ -118,6 +118,9 @@ private:
 // Checks that A is assembled on this rank. The operator holds on to the storage of A, so it must go before A is changed or destroyed.
 PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op);
 
+// A Mat type of a higher layer offers its own Operator by composing a function like that with the matrix, under this name.
+constexpr const char *operator_factory = "PetscSketchCreateOperator_C";
+
 // Whether A is an AIJ, BAIJ or SBAIJ matrix.
 bool IsStoredSparse(Mat A);
 
@@ -148,7 +151,6 @@ PetscErrorCode SketchAndScatter(Sketch &omega, Index first, MixedView a, PetscLa
 PetscErrorCode CreateDenseOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateAijOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateGridOperator(Mat A, std::unique_ptr<Operator> &op);
-PetscErrorCode CreateKernelOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateLrcOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateTransposeOperator(Mat A, std::unique_ptr<Operator> &op);
 PetscErrorCode CreateShellOperator(Mat A, std::unique_ptr<Operator> &op);

@@ -4,16 +4,8 @@
 #include "dense/blas.hpp"
 #include "sys/events.hpp"
 
-#include <algorithm>
-
 namespace petscsketch {
 namespace {
-
-// Enough columns of Ω for an efficient product, in a few megabytes.
-Index PanelWidth(Index l)
-{
-  return std::clamp<Index>((Index(1) << 19) / l, 16, 1024);
-}
 
 class IdentitySketch : public Sketch {
 public:
@@ -38,7 +30,6 @@ public:
   }
 
   const char *Type() const override { return "identity"; }
-  PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const override { return New<IdentitySketch>(copy); }
 };
 
 } // namespace
@@ -60,26 +51,20 @@ PetscErrorCode Sketch::SetUp(Index l, Index n, std::uint64_t seed)
   return Draw();
 }
 
-PetscErrorCode Sketch::Panel(Index first, Index count, Matrix &buffer, ConstView &panel)
-{
-  PetscCall(buffer.Allocate(rows_, count));
-  panel = buffer;
-  return Entries(0, first, buffer);
-}
-
-Index Sketch::PanelColumns(Index /*first*/, Index count) const
-{
-  return std::min(count, PanelWidth(rows_));
-}
-
 template <typename Function>
 PetscErrorCode Sketch::ForEachPanel(Index first, Index count, Function function)
 {
+  // A few megabytes, in a range of widths at which BLAS is efficient.
+  constexpr Index panel_entries = Index(1) << 19, narrowest = 16, widest = 1024;
   Matrix buffer;
-  ConstView panel;
-  for (Index done = 0; done < count; done += panel.cols) {
-    PetscCall(Panel(first + done, PanelColumns(first + done, count - done), buffer, panel));
-    PetscCall(function(done, panel));
+  for (Index done = 0, width = 0; done < count; done += width) {
+    const ConstView stored = Stored(first + done);
+    width = std::min(count - done, stored.cols ? stored.cols : std::clamp(panel_entries / rows_, narrowest, widest));
+    if (!stored.cols) {
+      PetscCall(buffer.Allocate(rows_, width));
+      PetscCall(Entries(0, first + done, buffer));
+    }
+    PetscCall(function(done, stored.cols ? stored.Columns(0, width) : ConstView(buffer)));
   }
   return PETSC_SUCCESS;
 }

@@ -71,8 +71,6 @@ public:
   virtual Index Granule() const { return 1; }
 
   virtual const char *Type() const = 0;
-  // A sketch of the same type and options, which is not yet set up.
-  virtual PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const = 0;
   virtual PetscErrorCode SetFromOptions(Mat /*S*/, OptionItems /*items*/) const { return PETSC_SUCCESS; }
   virtual PetscErrorCode Describe(PetscViewer /*ascii*/) const { return PETSC_SUCCESS; }
 
@@ -83,13 +81,13 @@ public:
   virtual Parameters GetParameters() const { return {}; }
   // False if no matrix of this type has them.
   virtual bool SetParameters(const Parameters & /*parameters*/) { return true; }
+  // From a sketch of the same type. A type overrides this if it has options besides its parameters.
+  virtual void CopyOptions(const Sketch &other) { SetParameters(other.GetParameters()); }
 
 protected:
   virtual PetscErrorCode Draw() { return PETSC_SUCCESS; }
-  // Columns of Ω for the products built on entries: generated into buffer, unless the type has them at hand.
-  virtual PetscErrorCode Panel(Index first, Index count, Matrix &buffer, ConstView &panel);
-  // How many of these columns to take in one panel.
-  virtual Index PanelColumns(Index first, Index count) const;
+  // The columns of Ω from first on that the type has at hand. The products built on entries generate the others.
+  virtual ConstView Stored(Index /*first*/) const { return {}; }
 
 private:
   template <typename Function>

@@ -10,45 +10,38 @@
 namespace petscsketch {
 namespace {
 
-using Factory = PetscErrorCode (*)(std::unique_ptr<Sketch> &);
+constexpr std::pair<const char *, PetscErrorCode (*)(std::unique_ptr<Sketch> &)> types[] = {
+    {MATBLOCKSRHT, NewBlockSrht}, {MATBLOCKSRTT, NewBlockSrtt}, {MATGAUSSIAN, NewGaussian}, {MATRADEMACHER, NewRademacher}, {MATSPARSESIGN, NewSparseSign}};
 
-template <Factory factory>
-PetscErrorCode Construct(Mat S)
+// PETSc does not tell a constructor the name of its type, so each has its own.
+template <size_t i>
+PetscErrorCode RegisterFrom()
 {
-  std::unique_ptr<Sketch> sketch;
-  PetscCall(factory(sketch));
-  return AttachSketch(S, std::move(sketch));
+  PetscCall(MatRegister(types[i].first, [](Mat S) { return AttachSketch(S, types[i].first); }));
+  if constexpr (i + 1 < std::size(types)) PetscCall(RegisterFrom<i + 1>());
+  return PETSC_SUCCESS;
 }
-
-struct Entry {
-  const char *name;
-  Factory factory;
-  PetscErrorCode (*construct)(Mat);
-};
-
-template <Factory factory>
-constexpr Entry Type(const char *name)
-{
-  return {name, factory, Construct<factory>};
-}
-
-constexpr Entry types[] = {Type<NewBlockSrht>(MATBLOCKSRHT), Type<NewBlockSrtt>(MATBLOCKSRTT), Type<NewGaussian>(MATGAUSSIAN),
-                           Type<NewRademacher>(MATRADEMACHER), Type<NewSparseSign>(MATSPARSESIGN)};
 
 } // namespace
 
 PetscErrorCode NewSketch(const char *type, std::unique_ptr<Sketch> &sketch)
 {
   sketch.reset();
-  for (const Entry &entry : types)
-    if (std::strcmp(type, entry.name) == 0) PetscCall(entry.factory(sketch));
+  for (const auto &[name, create] : types)
+    if (std::strcmp(type, name) == 0) PetscCall(create(sketch));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CloneSketch(const Sketch &original, std::unique_ptr<Sketch> &copy)
+{
+  PetscCall(NewSketch(original.Type(), copy));
+  copy->CopyOptions(original);
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode RegisterMatTypes()
 {
-  for (const Entry &entry : types) PetscCall(MatRegister(entry.name, entry.construct));
-  return PETSC_SUCCESS;
+  return RegisterFrom<0>();
 }
 
 } // namespace petscsketch

@@ -13,5 +13,7 @@ PetscErrorCode NewSparseSign(std::unique_ptr<Sketch> &sketch);
 
 // By name; sketch is left empty if there is no such type.
 PetscErrorCode NewSketch(const char *type, std::unique_ptr<Sketch> &sketch);
+// A sketch of the same type and options, which is not yet set up.
+PetscErrorCode CloneSketch(const Sketch &original, std::unique_ptr<Sketch> &copy);
 
 } // namespace petscsketch

@@ -1,11 +1,9 @@
-// The products of a sketch Mat, through PETSc's calls and through the package's own.
-#include "mat/interface/products.hpp"
-
+// The products of a sketch Mat, through PETSc's calls and through the package's own, and those of a kernel matrix with a dense one.
 #include "dense/tall.hpp"
 #include "dense/window.hpp"
 #include "mat/interface/shell.hpp"
 #include "mat/interface/sketchmat.hpp"
-#include "operator/operator.hpp"
+#include "mat/kernelmatrix/kernel.hpp"
 #include "sys/events.hpp"
 
 #include <petsc/private/matimpl.h>
@@ -68,6 +66,19 @@ PetscErrorCode MultAdd(Mat S, Vec x, Vec y, Vec z)
   return y == z ? VecAXPY(z, 1, product) : VecWAXPY(z, 1, y, product);
 }
 
+PetscErrorCode CheckResult(Mat C, PetscLayout rows, PetscInt columns)
+{
+  PetscCall(CheckObject(C, MAT_CLASSID, "The result to be reused"));
+  PetscCheck(IsDense(C) && C->preallocated, rows->comm, PETSC_ERR_ARG_WRONG,
+             "The result to be reused is not a dense matrix that is set up");
+  PetscCheck(SizeOf(CommOf(C)) == rows->size, rows->comm, PETSC_ERR_ARG_NOTSAMECOMM,
+             "Different communicators: the result is on %d ranks and the product on %d", SizeOf(CommOf(C)), rows->size);
+  PetscCheck(C->cmap->N == columns, rows->comm, PETSC_ERR_ARG_SIZ,
+             "Sizes differ: %" PetscInt_FMT " columns of the result against %" PetscInt_FMT " of the product", C->cmap->N, columns);
+  return CheckSameLayout(rows->comm, C->rmap, "rows of the result", rows, "of the product");
+}
+
+// S A, S^T A or A S^T.
 struct Product {
   Side side;
   Mat S;
@@ -78,11 +89,13 @@ struct Product {
 
   PetscErrorCode Check() const
   {
+    MPI_Comm comm = CommOf(S);
+    if (FindKernelMat(S))
+      return CheckSameLayout(comm, side == Side::Left ? S->cmap : S->rmap, side == Side::Left ? "columns of the kernel matrix" : "rows of the kernel matrix", A->rmap, "rows of the other factor");
     SketchMat *context = nullptr;
     PetscCall(GetDrawnSketchMat(S, context));
     PetscCall(CheckAssembledHere(A, "The matrix to be sketched"));
     PetscCall(CheckSameComm(AsObject(S), "the sketch", AsObject(A), "the matrix"));
-    MPI_Comm comm = CommOf(S);
     if (side == Side::Transpose) return CheckSameLayout(comm, S->rmap, "rows of the sketch", A->rmap, "rows of the matrix");
     // Any rank can apply any column of the sketch, so the layouts need not agree.
     const PetscInt inner = side == Side::Left ? A->rmap->N : A->cmap->N;
@@ -100,9 +113,13 @@ struct Product {
     PetscCall(Check());
     PetscCall(CheckResult(C, Rows(), Columns()->N));
     PetscCheck(C != A, CommOf(S), PETSC_ERR_ARG_IDN, "The result cannot be the matrix to be sketched");
+    PetscCall(out.Open(C));
+    if (FindKernelMat(S)) {
+      PetscCall(in.Open(A));
+      return ApplyOperator(S, side == Side::Transpose, in, out);
+    }
     const auto &context = ShellContext<SketchMat>(S);
     const EventScope event(side == Side::Left ? Event::SketchLeft : side == Side::Right ? Event::SketchRight : Event::SketchTranspose);
-    PetscCall(out.Open(C));
     if (side == Side::Transpose) {
       PetscCall(in.Open(A));
       PetscCall(ApplyTranspose(S, *context.sketch, in, out));
@@ -116,6 +133,8 @@ struct Product {
 
   PetscErrorCode Run(MatReuse reuse, Mat *C) const
   {
+    SketchMat *context = nullptr;
+    PetscCall(GetSketchMat(S, context));
     PetscCall(Check());
     PetscCall(CheckPointer(C, "The output argument"));
     PetscCheck(reuse == MAT_INITIAL_MATRIX || reuse == MAT_REUSE_MATRIX, CommOf(S), PETSC_ERR_SUP,
@@ -140,26 +159,34 @@ Product ProductOf(Mat C)
   return {product.type == MATPRODUCT_AB ? Side::Left : Side::Transpose, product.A, product.B};
 }
 
-PetscErrorCode Numeric(Mat C)
-{
-  return ProductOf(C).Into(C);
-}
-
+// Gives the result its type and layout, or checks those that it has.
 PetscErrorCode Symbolic(Mat C)
 {
   const Product product = ProductOf(C);
+  PetscLayout rows = product.Rows(), columns = product.Columns();
   PetscCall(product.Check());
-  return SetUpDenseProduct(C, product.Rows(), product.Columns(), Numeric);
+  if (!C->preallocated) {
+    PetscCall(MatSetSizes(C, rows->n, columns->n, rows->N, columns->N));
+    PetscCall(MatSetType(C, MATDENSE));
+    PetscCall(MatSetUp(C));
+    C->ops->productsymbolic = Symbolic;
+  }
+  PetscCall(CheckResult(C, rows, columns->N));
+  if (!C->assembled) PetscCall(Assemble(C));
+  C->ops->productnumeric = [](Mat D) { return ProductOf(D).Into(D); };
+  return PETSC_SUCCESS;
 }
 
 } // namespace
 
-PetscErrorCode ChooseSketchProduct(Mat C)
+PetscErrorCode ChooseProduct(Mat C)
 {
   const MatProductType type = C->product->type;
   if (type != MATPRODUCT_AB && type != MATPRODUCT_AtB && type != MATPRODUCT_ABt) return PETSC_SUCCESS;
   const Product product = ProductOf(C);
-  if (FindSketchMat(product.S) && (product.side != Side::Transpose || IsDense(product.A))) C->ops->productsymbolic = Symbolic;
+  const bool of_sketch = FindSketchMat(product.S) && (product.side != Side::Transpose || IsDense(product.A));
+  const bool of_kernel = FindKernelMat(product.S) && product.side != Side::Right && IsDense(product.A);
+  if (of_sketch || of_kernel) C->ops->productsymbolic = Symbolic;
   return PETSC_SUCCESS;
 }
 
@@ -171,7 +198,7 @@ PetscErrorCode AttachProducts(Mat S)
   S->ops->multadd = MultAdd<MultVector<Side::Left>>;
   S->ops->multtransposeadd = MultAdd<MultVector<Side::Transpose>>;
   S->ops->multhermitiantransposeadd = MultAdd<MultVector<Side::Transpose, true>>;
-  return ComposeProductChooser(S, ChooseSketchProduct);
+  return PetscObjectComposeFunction(AsObject(S), product_chooser, ChooseProduct);
 }
 
 } // namespace petscsketch
@@ -180,16 +207,10 @@ using namespace petscsketch;
 
 PetscErrorCode MatSketchApplyLeft(Mat S, Mat A, MatReuse reuse, Mat *C)
 {
-  const Product product{Side::Left, S, A};
-  PetscFunctionBegin;
-  PetscCall(product.Run(reuse, C));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Product{Side::Left, S, A}.Run(reuse, C);
 }
 
 PetscErrorCode MatSketchApplyRight(Mat S, Mat A, MatReuse reuse, Mat *C)
 {
-  const Product product{Side::Right, S, A};
-  PetscFunctionBegin;
-  PetscCall(product.Run(reuse, C));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Product{Side::Right, S, A}.Run(reuse, C);
 }

@@ -1,8 +1,5 @@
 #include "mat/interface/shell.hpp"
 
-#include "dense/access.hpp"
-#include "sys/checks.hpp"
-
 #include <petsc/private/matimpl.h>
 
 namespace petscsketch {
@@ -16,9 +13,33 @@ PetscErrorCode Refuse(Mat A, Arguments... /*arguments*/)
           AsObject(A)->type_name);
 }
 
+template <bool transpose>
+PetscErrorCode MultVector(Mat A, Vec x, Vec y)
+{
+  ReadAccess in;
+  WriteAccess out;
+  PetscCall(in.Open(x));
+  PetscCall(out.Open(y));
+  return ApplyOperator(A, transpose, in, out);
+}
+
 } // namespace
 
-PetscErrorCode MakeFixedShell(Mat A, const char *type, void *context)
+PetscErrorCode CreateSizedMat(PetscLayout rows, PetscLayout columns, MatHandle &A)
+{
+  PetscCall(MatCreate(rows->comm, A.out()));
+  return MatSetSizes(A, rows->n, columns->n, rows->N, columns->N);
+}
+
+PetscErrorCode ApplyOperator(Mat A, bool transpose, ConstView x, View y)
+{
+  const HoldInterrupts hold;
+  std::unique_ptr<Operator> op;
+  PetscCall(CreateOperator(A, op));
+  return transpose ? op->MultTranspose(x, y) : op->Mult(x, y);
+}
+
+PetscErrorCode SetFixedShellType(Mat A, const char *type, void *context)
 {
   // MatSetType() does not clear the name of the type before, and does nothing if that was "shell".
   PetscCall(PetscObjectChangeTypeName(AsObject(A), nullptr));
@@ -26,6 +47,8 @@ PetscErrorCode MakeFixedShell(Mat A, const char *type, void *context)
   PetscCall(PetscObjectChangeTypeName(AsObject(A), type));
   PetscCall(MatShellSetManageScalingShifts(A));
   PetscCall(MatShellSetContext(A, context));
+  A->ops->mult = MultVector<false>;
+  A->ops->multtranspose = MultVector<true>;
   A->ops->scale = Refuse;
   A->ops->shift = Refuse;
   A->ops->axpy = Refuse;
@@ -44,43 +67,19 @@ PetscErrorCode MakeFixedShell(Mat A, const char *type, void *context)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ComposeProductChooser(Mat A, PetscErrorCode (*choose)(Mat))
+PetscErrorCode ConvertShell(Mat A, RowReader *read_rows, PetscErrorCode (*destroy)(Mat), MatType type, MatReuse reuse, Mat *result)
 {
-  return PetscObjectComposeFunction(AsObject(A), "MatProductSetFromOptions_anytype_C", choose);
-}
-
-PetscErrorCode SetUpDenseProduct(Mat product, PetscLayout rows, PetscLayout columns, PetscErrorCode (*numeric)(Mat))
-{
-  if (!product->preallocated) {
-    const auto symbolic = product->ops->productsymbolic;
-    PetscCall(MatSetSizes(product, rows->n, columns->n, rows->N, columns->N));
-    PetscCall(MatSetType(product, MATDENSE));
-    PetscCall(MatSetUp(product));
-    product->ops->productsymbolic = symbolic;
-  }
-  PetscCall(CheckResult(product, rows, columns->N));
-  if (!product->assembled) PetscCall(Assemble(product));
-  product->ops->productnumeric = numeric;
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode CheckResult(Mat C, PetscLayout rows, PetscInt columns)
-{
-  PetscCall(CheckObject(C, MAT_CLASSID, "The result to be reused"));
-  PetscCheck(IsDense(C) && C->preallocated, rows->comm, PETSC_ERR_ARG_WRONG,
-             "The result to be reused is not a dense matrix that is set up");
-  PetscCheck(SizeOf(CommOf(C)) == rows->size, rows->comm, PETSC_ERR_ARG_NOTSAMECOMM,
-             "Different communicators: the result is on %d ranks and the product on %d", SizeOf(CommOf(C)), rows->size);
-  PetscCheck(C->cmap->N == columns, rows->comm, PETSC_ERR_ARG_SIZ,
-             "Sizes differ: %" PetscInt_FMT " columns of the result against %" PetscInt_FMT " of the product", C->cmap->N, columns);
-  return CheckSameLayout(rows->comm, C->rmap, "rows of the result", rows, "of the product");
-}
-
-PetscErrorCode FinishConversion(Mat A, MatHandle dense, MatType type, MatReuse reuse, Mat *result, PetscErrorCode (*destroy)(Mat))
-{
+  MatHandle dense;
+  WriteAccess entries;
+  PetscCall(MatSetUp(A));
+  PetscCall(CreateDense(A->rmap, A->cmap->n, A->cmap->N, dense.out()));
+  PetscCall(entries.Open(dense));
+  PetscCall(read_rows(A, entries));
+  entries.Close();
   if (reuse == MAT_REUSE_MATRIX) return MatCopy(dense, *result, DIFFERENT_NONZERO_PATTERN);
   PetscCall(MatConvert(dense, type, MAT_INPLACE_MATRIX, dense.inout()));
   if (reuse == MAT_INPLACE_MATRIX) {
+    // PETSc leaves this out when it replaces a shell.
     PetscCall(destroy(A));
     PetscCall(MatShellSetOperation(A, MATOP_DESTROY, nullptr));
     return MatHeaderReplace(A, dense.inout());

@@ -2,38 +2,43 @@
 #pragma once
 
 #include "operator/operator.hpp"
+#include "sys/checks.hpp"
 
 namespace petscsketch {
 
-// Makes A a MATSHELL under another type name. MATSHELL would apply shifts, scalings and the like around MatMult() only, and the
-// fast products would miss them; so here they are refused, unless the type puts in its own.
-PetscErrorCode MakeFixedShell(Mat A, const char *type, void *context);
+// A Mat that has these sizes, and no type yet.
+PetscErrorCode CreateSizedMat(PetscLayout rows, PetscLayout columns, MatHandle &A);
 
-// y = A x or A^T x, for two vectors or two dense matrices, and a type that has an Operator of its own.
-template <bool transpose, typename Object>
-PetscErrorCode ApplyOperator(Mat A, Object x, Object y)
+// y = A x or A^T x, for a type that has an Operator of its own.
+PetscErrorCode ApplyOperator(Mat A, bool transpose, ConstView x, View y);
+
+// PETSc asks the function that is composed under this name about every product that involves the matrix, before it falls back on a loop
+// over columns. It asks only the first factor that has one, so one function serves both the sketches and the kernel matrix.
+constexpr const char *product_chooser = "MatProductSetFromOptions_anytype_C";
+PetscErrorCode ChooseProduct(Mat C);
+
+// Gives this rank's rows of a matrix. Collective.
+using RowReader = PetscErrorCode(Mat A, View rows);
+
+// The parts of MakeFixedShell() that do not depend on the type.
+PetscErrorCode SetFixedShellType(Mat A, const char *type, void *context);
+PetscErrorCode ConvertShell(Mat A, RowReader *read_rows, PetscErrorCode (*destroy)(Mat), MatType type, MatReuse reuse, Mat *result);
+
+// Makes A a MATSHELL under another type name, which owns the context and multiplies vectors by ApplyOperator(). MATSHELL would apply shifts
+// and the like around MatMult() only, and the fast products would miss them; so they are refused, unless the type puts in its own.
+template <RowReader *read_rows, typename Context>
+PetscErrorCode MakeFixedShell(Mat A, const char *type, std::unique_ptr<Context> context)
 {
-  const HoldInterrupts hold;
-  std::unique_ptr<Operator> op;
-  ReadAccess in;
-  WriteAccess out;
-  PetscCall(CreateOperator(A, op));
-  PetscCall(in.Open(x));
-  PetscCall(out.Open(y));
-  return transpose ? op->MultTranspose(in, out) : op->Mult(in, out);
+  static constexpr auto destroy = +[](Mat B) -> PetscErrorCode {
+    delete &ShellContext<Context>(B);
+    for (const char *name : {product_chooser, operator_factory}) PetscCall(PetscObjectComposeFunction(AsObject(B), name, nullptr));
+    return PETSC_SUCCESS;
+  };
+  const auto convert = +[](Mat B, MatType to, MatReuse reuse, Mat *C) { return ConvertShell(B, read_rows, destroy, to, reuse, C); };
+  PetscCall(SetFixedShellType(A, type, context.get()));
+  PetscCall(SetShellOperation(A, MATOP_DESTROY, destroy));
+  (void)context.release();
+  return SetShellOperation(A, MATOP_CONVERT, convert);
 }
-
-// Has PETSc ask choose about every product that involves A, before it falls back on a loop over columns; null undoes it.
-PetscErrorCode ComposeProductChooser(Mat A, PetscErrorCode (*choose)(Mat product));
-
-// For the symbolic phase of a product with a dense result: gives the result its type and layout, or checks those that it has.
-PetscErrorCode SetUpDenseProduct(Mat product, PetscLayout rows, PetscLayout columns, PetscErrorCode (*numeric)(Mat));
-
-// That C is dense, with this row layout and number of columns.
-PetscErrorCode CheckResult(Mat C, PetscLayout rows, PetscInt columns);
-
-// The end of MatConvert(A, type, reuse, result), given the entries of A. destroy is A's own, which PETSc leaves out when
-// it replaces a shell in place.
-PetscErrorCode FinishConversion(Mat A, MatHandle dense, MatType type, MatReuse reuse, Mat *result, PetscErrorCode (*destroy)(Mat));
 
 } // namespace petscsketch

@@ -1,8 +1,7 @@
 // The life cycle, options and viewing of a sketch Mat.
 #include "mat/interface/sketchmat.hpp"
 
-#include "dense/access.hpp"
-#include "mat/interface/products.hpp"
+#include "mat/impls/types.hpp"
 #include "mat/interface/shell.hpp"
 
 #include <petsc/private/matimpl.h>
@@ -14,12 +13,6 @@
 
 namespace petscsketch {
 namespace {
-
-PetscErrorCode Destroy(Mat S)
-{
-  delete &ShellContext<SketchMat>(S);
-  return ComposeProductChooser(S, nullptr);
-}
 
 PetscErrorCode SetUp(Mat S)
 {
@@ -55,18 +48,13 @@ PetscErrorCode SetFromOptions(Mat S, OptionItems PetscOptionsObject)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Convert(Mat S, MatType type, MatReuse reuse, Mat *result)
+PetscErrorCode ReadRows(Mat S, View rows)
 {
   SketchMat *context = nullptr;
-  MatHandle dense;
-  WriteAccess entries;
   PetscCall(GetDrawnSketchMat(S, context));
-  PetscCall(CreateDense(S->rmap, S->cmap->n, S->cmap->N, dense.out()));
-  PetscCall(entries.Open(dense));
-  PetscCall(context->sketch->Entries(S->rmap->rstart, 0, entries));
-  Scale(entries, context->scale);
-  entries.Close();
-  return FinishConversion(S, std::move(dense), type, reuse, result, Destroy);
+  PetscCall(context->sketch->Entries(S->rmap->rstart, 0, rows));
+  Scale(rows, context->scale);
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode ViewSketch(Mat S, PetscViewer viewer)
@@ -87,15 +75,14 @@ PetscErrorCode ViewSketch(Mat S, PetscViewer viewer)
 PetscErrorCode Duplicate(Mat S, MatDuplicateOption /*option*/, Mat *result)
 {
   MatHandle copy;
-  SketchMat *context = nullptr, *copied = nullptr;
+  SketchMat *context = nullptr;
   PetscCall(GetDrawnSketchMat(S, context));
-  PetscCall(MatCreate(CommOf(S), copy.out()));
-  PetscCall(MatSetSizes(copy, S->rmap->n, S->cmap->n, S->rmap->N, S->cmap->N));
+  PetscCall(CreateSizedMat(S->rmap, S->cmap, copy));
   PetscCall(MatSetType(copy, context->sketch->Type()));
-  PetscCall(GetSketchMat(copy, copied));
-  PetscCall(context->sketch->Clone(copied->sketch));
-  copied->seed = context->seed;
-  copied->scale = context->scale;
+  auto &copied = ShellContext<SketchMat>(copy);
+  copied.sketch->CopyOptions(*context->sketch);
+  copied.seed = context->seed;
+  copied.scale = context->scale;
   PetscCall(MatSetUp(copy));
   *result = copy.release();
   return PETSC_SUCCESS;
@@ -110,18 +97,15 @@ PetscErrorCode ScaleSketch(Mat S, PetscScalar factor)
 
 } // namespace
 
-PetscErrorCode AttachSketch(Mat S, std::unique_ptr<Sketch> sketch)
+PetscErrorCode AttachSketch(Mat S, const char *type)
 {
   std::unique_ptr<SketchMat> context;
   PetscCall(New<SketchMat>(context));
-  context->sketch = std::move(sketch);
-  PetscCall(MakeFixedShell(S, context->sketch->Type(), context.get()));
-  PetscCall(SetShellOperation(S, MATOP_DESTROY, Destroy));
-  (void)context.release();
+  PetscCall(NewSketch(type, context->sketch));
+  PetscCall(MakeFixedShell<ReadRows>(S, type, std::move(context)));
   S->ops->setup = SetUp;
   S->ops->setfromoptions = SetFromOptions;
   S->ops->view = ViewSketch;
-  S->ops->convert = Convert;
   S->ops->duplicate = Duplicate;
   S->ops->scale = ScaleSketch;
   return AttachProducts(S);

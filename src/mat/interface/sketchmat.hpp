@@ -15,7 +15,9 @@ struct SketchMat {
 };
 
 // The body of a type's constructor.
-PetscErrorCode AttachSketch(Mat S, std::unique_ptr<Sketch> sketch);
+PetscErrorCode AttachSketch(Mat S, const char *type);
+// Its part that gives S the products with vectors and matrices.
+PetscErrorCode AttachProducts(Mat S);
 
 // If the matrix S is no sketch, the first gives null and the second an error. Not collective.
 SketchMat *FindSketchMat(Mat S);

@@ -4,10 +4,10 @@
 #include "mat/impls/types.hpp"
 #include "mat/interface/sketchmat.hpp"
 #include "simd/random.hpp"
+#include "sys/context.hpp"
 
 #include <petscsketchmat.h>
 
-#include <algorithm>
 #include <cstring>
 
 namespace petscsketch {
@@ -76,7 +76,7 @@ PetscErrorCode SketchSource::Draw(Index l, Index n, unsigned stream, std::unique
   if (l >= n) return CreateIdentitySketch(n, sketch);
   SketchMat *context = nullptr;
   PetscCall(GetSketchMat(prototype_, context));
-  PetscCall(context->sketch->Clone(sketch));
+  PetscCall(CloneSketch(*context->sketch, sketch));
   return sketch->SetUp(l, n, DeriveSeed(std::uint64_t(context->seed), stream));
 }
 
@@ -125,9 +125,7 @@ PetscErrorCode SketchSource::Describe(PetscViewer ascii)
   PetscCall(CreatePrototype());
   PetscCall(GetSketchMat(prototype_, context));
   PetscCall(PetscViewerASCIIPrintf(ascii, "sketch: %s, seed %" PetscInt64_FMT "\n", context->sketch->Type(), context->seed));
-  PetscCall(PetscViewerASCIIPushTab(ascii));
-  PetscCall(context->sketch->Describe(ascii));
-  return PetscViewerASCIIPopTab(ascii);
+  return ViewAscii(ascii, [&] { return context->sketch->Describe(ascii); });
 }
 
 } // namespace petscsketch

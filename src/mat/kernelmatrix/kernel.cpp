@@ -2,9 +2,7 @@
 #include "mat/kernelmatrix/kernel.hpp"
 
 #include "dense/tall.hpp"
-#include "mat/interface/products.hpp"
 #include "mat/interface/shell.hpp"
-#include "operator/operator.hpp"
 
 #include <petsc/private/matimpl.h>
 
@@ -16,55 +14,6 @@ namespace petscsketch {
 namespace {
 
 const char *const type_names[] = {"rbf", "laplacian", "matern32", "matern52"};
-
-PetscLayout ResultRows(const Mat_Product &product)
-{
-  return product.type == MATPRODUCT_AB ? product.A->rmap : product.A->cmap;
-}
-
-PetscErrorCode Numeric(Mat C)
-{
-  const Mat_Product &product = *C->product;
-  const bool plain = product.type == MATPRODUCT_AB;
-  PetscCall(CheckSameLayout(CommOf(C), plain ? product.A->cmap : product.A->rmap,
-                            plain ? "columns of the kernel matrix" : "rows of the kernel matrix", product.B->rmap,
-                            "rows of the other factor"));
-  PetscCall(CheckResult(C, ResultRows(product), product.B->cmap->N));
-  return plain ? ApplyOperator<false>(product.A, product.B, C) : ApplyOperator<true>(product.A, product.B, C);
-}
-
-PetscErrorCode Choose(Mat C)
-{
-  const Mat_Product &product = *C->product;
-  if (!FindKernelMat(product.A) || !IsDense(product.B) || (product.type != MATPRODUCT_AB && product.type != MATPRODUCT_AtB))
-    return ChooseSketchProduct(C);
-  C->ops->productsymbolic = [](Mat D) { return SetUpDenseProduct(D, ResultRows(*D->product), D->product->B->cmap, Numeric); };
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode Destroy(Mat K)
-{
-  delete &ShellContext<KernelMat>(K);
-  return ComposeProductChooser(K, nullptr);
-}
-
-PetscErrorCode GetDiagonal(Mat K, Vec diagonal)
-{
-  WriteAccess entries;
-  PetscCall(entries.Open(diagonal));
-  return EvaluateDiagonal(K, entries);
-}
-
-PetscErrorCode Convert(Mat K, MatType type, MatReuse reuse, Mat *result)
-{
-  MatHandle dense;
-  WriteAccess entries;
-  PetscCall(CreateDense(K->rmap, K->cmap->n, K->cmap->N, dense.out()));
-  PetscCall(entries.Open(dense));
-  PetscCall(EvaluateRows(K, entries));
-  entries.Close();
-  return FinishConversion(K, std::move(dense), type, reuse, result, Destroy);
-}
 
 // The matrix becomes scale * itself + shift * I.
 PetscErrorCode Transform(Mat K, PetscScalar scale, PetscScalar shift)
@@ -168,20 +117,16 @@ PetscErrorCode FindCentre(PetscLayout layout, const Points &points, Matrix &cent
 PetscErrorCode CreateKernelMat(PetscLayout rows, PetscLayout columns, std::unique_ptr<KernelMat> kernel, Mat *result)
 {
   MatHandle owner;
-  PetscCall(MatCreate(rows->comm, owner.out()));
+  const bool square = kernel->HasOneSetOfPoints();
+  PetscCall(CreateSizedMat(rows, columns, owner));
   Mat K = owner;
-  PetscCall(MatSetSizes(K, rows->n, columns->n, rows->N, columns->N));
-  PetscCall(MakeFixedShell(K, "kernel", kernel.get()));
-  PetscCall(SetShellOperation(K, MATOP_DESTROY, Destroy));
-  const bool square = kernel.release()->HasOneSetOfPoints();
-  K->ops->mult = ApplyOperator<false, Vec>;
-  K->ops->multtranspose = ApplyOperator<true, Vec>;
-  K->ops->getdiagonal = square ? GetDiagonal : nullptr;
-  K->ops->convert = Convert;
+  PetscCall(MakeFixedShell<EvaluateRows>(K, "kernel", std::move(kernel)));
+  K->ops->getdiagonal = square ? EvaluateDiagonal : nullptr;
   K->ops->view = ViewKernel;
   K->ops->scale = [](Mat A, PetscScalar factor) { return Transform(A, factor, 0); };
   if (square) K->ops->shift = [](Mat A, PetscScalar shift) { return Transform(A, 1, shift); };
-  PetscCall(ComposeProductChooser(K, Choose));
+  PetscCall(PetscObjectComposeFunction(AsObject(K), product_chooser, ChooseProduct));
+  PetscCall(PetscObjectComposeFunction(AsObject(K), operator_factory, CreateKernelOperator));
   PetscCall(MatSetUp(K));
   PetscCall(Transform(K, 1, 0));
   *result = owner.release();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mat/kernelmatrix/tile.hpp"
+#include "operator/operator.hpp"
 
 namespace petscsketch {
 
@@ -28,8 +29,10 @@ struct KernelMat {
 // Null if A is no kernel matrix.
 const KernelMat *FindKernelMat(Mat A);
 
-// The local rows of a kernel matrix, and of the diagonal of one with one set of points. Collective.
+PetscErrorCode CreateKernelOperator(Mat K, std::unique_ptr<Operator> &op);
+
+// The local rows of a kernel matrix, and the diagonal of one with one set of points. Collective.
 PetscErrorCode EvaluateRows(Mat K, View rows);
-PetscErrorCode EvaluateDiagonal(Mat K, View diagonal);
+PetscErrorCode EvaluateDiagonal(Mat K, Vec vector);
 
 } // namespace petscsketch

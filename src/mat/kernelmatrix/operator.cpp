@@ -1,5 +1,4 @@
 // The products of a kernel matrix, which use each tile as soon as it is evaluated.
-#include "operator/operator.hpp"
 #include "dense/blas.hpp"
 #include "mat/kernelmatrix/walk.hpp"
 #include "sketch/identity_term.hpp"
@@ -170,10 +169,9 @@ private:
 
 } // namespace
 
-PetscErrorCode CreateKernelOperator(Mat A, std::unique_ptr<Operator> &op)
+PetscErrorCode CreateKernelOperator(Mat K, std::unique_ptr<Operator> &op)
 {
-  if (const KernelMat *kernel = FindKernelMat(A)) PetscCall(New<KernelOperator>(op, A, *kernel));
-  return PETSC_SUCCESS;
+  return New<KernelOperator>(op, K, *FindKernelMat(K));
 }
 
 PetscErrorCode EvaluateRows(Mat K, View rows)
@@ -194,11 +192,13 @@ PetscErrorCode EvaluateRows(Mat K, View rows)
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode EvaluateDiagonal(Mat K, View diagonal)
+PetscErrorCode EvaluateDiagonal(Mat K, Vec vector)
 {
   const KernelMat &kernel = *FindKernelMat(K);
   TileEvaluator evaluator(*kernel.function, *kernel.rows);
   Matrix buffer;
+  WriteAccess diagonal;
+  PetscCall(diagonal.Open(vector));
   Fill(diagonal, 1);
   for (Index i = 0; i < diagonal.rows && kernel.function->user; ++i) {
     ConstView point;

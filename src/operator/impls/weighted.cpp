@@ -33,10 +33,6 @@ public:
 
   Index Granule() const override { return omega_.Granule(); }
   const char *Type() const override { return omega_.Type(); }
-  PetscErrorCode Clone(std::unique_ptr<Sketch> & /*copy*/) const override
-  {
-    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_PLIB, "A weighted sketch cannot be cloned");
-  }
 
 private:
   Sketch &omega_;

@@ -1,8 +1,8 @@
 // The block subsampled randomized Hadamard transform of Balabanov, Beaupère, Grigori and Lederer (arXiv:2210.11295), with blocks
 // that follow the global index, permuted inputs and distinct rows. docs/reference/operator.md gives the reasons.
-#include "dense/access.hpp"
 #include "mat/impls/blocktransform.hpp"
 #include "mat/impls/types.hpp"
+#include "mat/interface/shell.hpp"
 #include "mat/interface/sketchmat.hpp"
 #include "simd/srht.hpp"
 #include "sys/citations.hpp"
@@ -36,15 +36,6 @@ public:
   }
 
   const char *Type() const override { return MATBLOCKSRHT; }
-
-  PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const override
-  {
-    PetscCall(NewBlockSrht(copy));
-    copy->SetParameters(GetParameters());
-    static_cast<BlockSrht &>(*copy).kernel = kernel;
-    return PETSC_SUCCESS;
-  }
-
   Parameters GetParameters() const override { return {{block_size, permute, replace}}; }
 
   bool SetParameters(const Parameters &parameters) override
@@ -54,6 +45,12 @@ public:
     permute = parameters.values[1] ? PETSC_TRUE : PETSC_FALSE;
     replace = parameters.values[2] ? PETSC_TRUE : PETSC_FALSE;
     return true;
+  }
+
+  void CopyOptions(const Sketch &other) override
+  {
+    Sketch::CopyOptions(other);
+    kernel = static_cast<const BlockSrht &>(other).kernel;
   }
 
   PetscErrorCode SetFromOptions(Mat S, OptionItems PetscOptionsObject) const override
@@ -128,18 +125,14 @@ using namespace petscsketch;
 
 PetscErrorCode MatCreateBlockSRHT(MPI_Comm comm, PetscInt m, PetscInt n, PetscInt M, PetscInt N, PetscInt64 seed, Mat *S)
 {
+  LayoutHandle rows, columns;
   MatHandle sketch;
   PetscFunctionBegin;
   PetscCall(CheckPointer(S, "The output argument"));
   PetscCall(PetscSketchInitializePackage());
-  PetscCall(MatCreate(comm, sketch.out()));
-  // Not MatSetSizes(), whose errors are raised on some ranks only.
-  RowLayout(sketch)->n = m;
-  RowLayout(sketch)->N = M;
-  ColumnLayout(sketch)->n = n;
-  ColumnLayout(sketch)->N = N;
-  PetscCall(SetUpLayout(RowLayout(sketch), "rows of the sketch"));
-  PetscCall(SetUpLayout(ColumnLayout(sketch), "columns of the sketch"));
+  PetscCall(CreateLayout(comm, m, M, "rows of the sketch", rows));
+  PetscCall(CreateLayout(comm, n, N, "columns of the sketch", columns));
+  PetscCall(CreateSizedMat(rows, columns, sketch));
   PetscCall(MatSetType(sketch, MATBLOCKSRHT));
   PetscCall(MatSketchSetSeed(sketch, seed));
   PetscCall(MatSetUp(sketch));

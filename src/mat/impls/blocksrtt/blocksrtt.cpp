@@ -12,7 +12,6 @@ public:
   BlockSrtt() : BlockTransform(Kind::Cosine) {}
 
   const char *Type() const override { return MATBLOCKSRTT; }
-  PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const override { return NewBlockSrtt(copy); }
 
 protected:
   PetscErrorCode Draw() override { return DrawPlan(DefaultBlockSize(rows(), cols()), true, false); }

@@ -37,13 +37,7 @@ public:
   }
 
   const char *Type() const override { return MATGAUSSIAN; }
-
-  PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const override
-  {
-    PetscCall(NewGaussian(copy));
-    static_cast<Gaussian &>(*copy).store = store;
-    return PETSC_SUCCESS;
-  }
+  void CopyOptions(const Sketch &other) override { store = static_cast<const Gaussian &>(other).store; }
 
   PetscErrorCode SetFromOptions(Mat S, OptionItems PetscOptionsObject) const override
   {
@@ -64,21 +58,13 @@ protected:
     return PETSC_SUCCESS;
   }
 
-  Index PanelColumns(Index first, Index count) const override
+  ConstView Stored(Index first) const override
   {
-    return IsStored(first, 1) ? std::min(count, first_stored_ + stored_.cols - first) : Sketch::PanelColumns(first, count);
-  }
-
-  PetscErrorCode Panel(Index first, Index count, Matrix &buffer, ConstView &panel) override
-  {
-    if (!IsStored(first, count)) return Sketch::Panel(first, count, buffer, panel);
-    panel = stored_.Columns(first - first_stored_, count);
-    return PETSC_SUCCESS;
+    const Index j = first - first_stored_;
+    return j >= 0 && j < stored_.cols ? stored_.Columns(j, stored_.cols - j) : View();
   }
 
 private:
-  bool IsStored(Index first, Index count) const { return first >= first_stored_ && first + count <= first_stored_ + stored_.cols; }
-
   Matrix stored_;
   Index first_stored_ = 0;
 };

@@ -24,7 +24,6 @@ public:
   }
 
   const char *Type() const override { return MATRADEMACHER; }
-  PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const override { return NewRademacher(copy); }
 
 private:
   Array<std::uint32_t> words_;

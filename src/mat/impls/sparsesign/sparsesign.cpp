@@ -104,14 +104,6 @@ public:
   }
 
   const char *Type() const override { return MATSPARSESIGN; }
-
-  PetscErrorCode Clone(std::unique_ptr<Sketch> &copy) const override
-  {
-    PetscCall(NewSparseSign(copy));
-    copy->SetParameters(GetParameters());
-    return PETSC_SUCCESS;
-  }
-
   Parameters GetParameters() const override { return {{nonzeros, 0, 0}}; }
 
   bool SetParameters(const Parameters &parameters) override
