@@ -231,8 +231,8 @@ PetscErrorCode CreateOperator(Mat A, std::unique_ptr<Operator> &op)
   PetscCall(CheckAssembledHere(A, "The matrix"));
   PetscCall(PetscObjectQueryFunction(AsObject(A), operator_factory, &offered));
   if (offered) return offered(A, op);
-  for (const auto create : {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateLrcOperator,
-                            CreateTransposeOperator, CreateShellOperator})
+  for (const auto create :
+       {CreateDenseOperator, CreateAijOperator, CreateGridOperator, CreateLrcOperator, CreateTransposeOperator, CreateShellOperator})
     if (!op) PetscCall(create(A, op));
   if (!op) PetscCall(New<Operator>(op, A));
   return PETSC_SUCCESS;

@@ -130,7 +130,8 @@ void DrawSparseSigns(std::uint64_t seed, Index l, Index first, MatrixView<Signed
 {
   Index j = 0;
   if (entries.rows <= most_nonzeros)
-    for (; j + least_batch <= entries.cols; j += batch) DrawBatch(seed, l, first + j, entries.Columns(j, std::min(batch, entries.cols - j)));
+    for (; j + least_batch <= entries.cols; j += batch)
+      DrawBatch(seed, l, first + j, entries.Columns(j, std::min(batch, entries.cols - j)));
   for (; j < entries.cols; ++j) DrawColumn(seed, l, first + j, entries.rows, entries.Column(j));
 }
 

@@ -15,8 +15,14 @@ public:
   static Index DefaultBlockSize(Index l, Index n);
 
   PetscErrorCode Left(Index first, ConstView a, View out) final { return Apply({Side::Left, {first, a.rows, plan_.r}}, a, out); }
-  PetscErrorCode LeftTranspose(Index first, ConstView y, View out) final { return Apply({Side::Transpose, {first, out.rows, plan_.r}}, y, out); }
-  PetscErrorCode Right(Index first, ConstView a, bool add, View out) final { return Apply({Side::Right, {first, a.cols, plan_.r}, add}, a, out); }
+  PetscErrorCode LeftTranspose(Index first, ConstView y, View out) final
+  {
+    return Apply({Side::Transpose, {first, out.rows, plan_.r}}, y, out);
+  }
+  PetscErrorCode Right(Index first, ConstView a, bool add, View out) final
+  {
+    return Apply({Side::Right, {first, a.cols, plan_.r}, add}, a, out);
+  }
   PetscErrorCode Entries(Index row, Index column, View out) final;
   Index Granule() const final { return plan_.r; }
 
@@ -40,7 +46,7 @@ private:
   Kind kind_;
   BlockPlan plan_{};
   Array<std::uint32_t> column_, position_, rows_, order_, sample_; // those of the plan
-  FftwWisdom wisdom_[2]; // for T and its transpose
+  FftwWisdom wisdom_[2];                                           // for T and its transpose
   Array<std::uint32_t> input_signs_, output_signs_;
   Index output_block_ = -1; // whose output signs these are
 };

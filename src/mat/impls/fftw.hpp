@@ -59,7 +59,8 @@ public:
                            kind == hadamard ? FFTW_MEASURE : FFTW_ESTIMATE);
     if (learns) wisdom.Export();
     if (hosts.text) hosts.Install();
-    PetscCheck(plan_, PETSC_COMM_SELF, PETSC_ERR_LIB, "FFTW could not plan a transform of size %td; blocksrht by default does without FFTW", r);
+    PetscCheck(plan_, PETSC_COMM_SELF, PETSC_ERR_LIB, "FFTW could not plan a transform of size %td; blocksrht by default does without FFTW",
+               r);
     return PETSC_SUCCESS;
   }
 

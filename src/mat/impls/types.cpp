@@ -10,8 +10,11 @@
 namespace petscsketch {
 namespace {
 
-constexpr std::pair<const char *, PetscErrorCode (*)(std::unique_ptr<Sketch> &)> types[] = {
-    {MATBLOCKSRHT, NewBlockSrht}, {MATBLOCKSRTT, NewBlockSrtt}, {MATGAUSSIAN, NewGaussian}, {MATRADEMACHER, NewRademacher}, {MATSPARSESIGN, NewSparseSign}};
+constexpr std::pair<const char *, PetscErrorCode (*)(std::unique_ptr<Sketch> &)> types[] = {{MATBLOCKSRHT, NewBlockSrht},
+                                                                                            {MATBLOCKSRTT, NewBlockSrtt},
+                                                                                            {MATGAUSSIAN, NewGaussian},
+                                                                                            {MATRADEMACHER, NewRademacher},
+                                                                                            {MATSPARSESIGN, NewSparseSign}};
 
 // PETSc does not tell a constructor the name of its type, so each has its own.
 template <size_t i>

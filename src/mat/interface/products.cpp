@@ -91,7 +91,9 @@ struct Product {
   {
     MPI_Comm comm = CommOf(S);
     if (FindKernelMat(S))
-      return CheckSameLayout(comm, side == Side::Left ? S->cmap : S->rmap, side == Side::Left ? "columns of the kernel matrix" : "rows of the kernel matrix", A->rmap, "rows of the other factor");
+      return CheckSameLayout(comm, side == Side::Left ? S->cmap : S->rmap,
+                             side == Side::Left ? "columns of the kernel matrix" : "rows of the kernel matrix", A->rmap,
+                             "rows of the other factor");
     SketchMat *context = nullptr;
     PetscCall(GetDrawnSketchMat(S, context));
     PetscCall(CheckAssembledHere(A, "The matrix to be sketched"));

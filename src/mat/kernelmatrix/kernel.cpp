@@ -1,14 +1,12 @@
 // The kernel matrix as a Mat.
 #include "mat/kernelmatrix/kernel.hpp"
 
-#include "dense/tall.hpp"
 #include "mat/interface/shell.hpp"
 
 #include <petsc/private/matimpl.h>
 
 #include <array>
 #include <cmath>
-#include <complex>
 
 namespace petscsketch {
 namespace {
@@ -38,37 +36,27 @@ PetscErrorCode ViewKernel(Mat K, PetscViewer viewer)
   return PetscViewerASCIIPrintf(viewer, "kernel: %s, sigma %g\n", type_names[function.type], double(function.sigma));
 }
 
-// The local rows of a matrix of any type, with a copy unless it is dense.
-class LocalRows : public MixedView {
-public:
-  PetscErrorCode Open(Mat A)
-  {
-    if (IsDense(A) || IsSingleDense(A)) {
-      PetscCall(dense_.Open(A));
-      static_cast<MixedView &>(*this) = dense_;
-      return PETSC_SUCCESS;
-    }
-    std::unique_ptr<Operator> op;
-    std::unique_ptr<Sketch> identity;
-    PetscCall(CreateOperator(A, op));
-    PetscCall(CreateIdentitySketch(A->cmap->N, identity));
-    PetscCall(copy_.Allocate(A->rmap->n, A->cmap->N));
-    static_cast<MixedView &>(*this) = copy_;
-    return op->SketchRight(*identity, copy_);
-  }
-
-private:
-  MixedAccess dense_;
-  Matrix copy_;
-};
+// This rank's rows of a matrix of any type.
+PetscErrorCode CopyRows(Mat A, Matrix &rows)
+{
+  std::unique_ptr<Operator> op;
+  std::unique_ptr<Sketch> identity;
+  PetscCall(CreateOperator(A, op));
+  PetscCall(CreateIdentitySketch(A->cmap->N, identity));
+  PetscCall(rows.Allocate(A->rmap->n, A->cmap->N));
+  return op->SketchRight(*identity, rows);
+}
 
 PetscErrorCode CopyPoints(Mat given, const KernelFunction &function, std::shared_ptr<const Points> &result)
 {
   MPI_Comm comm = CommOf(given);
-  LocalRows values;
+  const bool dense = IsDense(given) || IsSingleDense(given);
+  MixedAccess stored;
+  Matrix copy;
   std::unique_ptr<Points> points;
   PetscCheck(given->cmap->N >= 1, comm, PETSC_ERR_ARG_SIZ, "The matrix of points has no columns");
-  PetscCall(values.Open(given));
+  PetscCall(dense ? stored.Open(given) : CopyRows(given, copy));
+  const MixedView values = dense ? MixedView(stored) : MixedView(copy);
   PetscCall(New<Points>(points));
   PetscCall(points->Assign(values, function.unit));
   // Large points can have an infinite norm and yet be finite, so then their entries are looked at.

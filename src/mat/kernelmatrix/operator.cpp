@@ -1,13 +1,13 @@
 // The products of a kernel matrix, which use each tile as soon as it is evaluated.
-#include "dense/blas.hpp"
 #include "mat/kernelmatrix/walk.hpp"
 #include "sketch/identity_term.hpp"
 
 namespace petscsketch {
 namespace {
 
-// The rows of a window that are sketched at once.
-constexpr Index strip_rows = 1024;
+// The rows of a window that are sketched at once. A window widens to take whole blocks of the sketch, up to so many times, and its strips
+// then get as much lower.
+constexpr Index strip_rows = 1024, most_widening = 8;
 // A sketch of an entry costs about as much as its distance in this many dimensions.
 constexpr Index sketch_dimensions = 256;
 
@@ -43,22 +43,17 @@ struct Support {
 };
 
 // Sums the ranks' terms of a product with M^H, for the rows of one window, and adds each row to y on the rank that owns it.
-class MirroredTerms {
-public:
-  PetscErrorCode AddToOwners(const RowWindow &window, ConstView term, View y)
-  {
-    const View target = window.Local(y);
-    PetscCall(received_.Allocate(target.rows, target.cols));
-    PetscCall(sum_.Start(window, term, received_, true));
-    PetscCall(sum_.Finish());
-    Add(1, received_, target);
-    return PETSC_SUCCESS;
-  }
-
-private:
-  Matrix received_;
-  ScatteredSum sum_;
-};
+PetscErrorCode AddToOwners(const RowWindow &window, ConstView term, View y)
+{
+  const View target = window.Local(y);
+  Matrix received;
+  ScatteredSum sum;
+  PetscCall(received.Allocate(target.rows, target.cols));
+  PetscCall(sum.Start(window, term, received, true));
+  PetscCall(sum.Finish());
+  Add(1, received, target);
+  return PETSC_SUCCESS;
+}
 
 // The kernel function is Hermitian, so the adjoint is the matrix with the two sets of points exchanged.
 class KernelOperator : public Operator {
@@ -102,7 +97,6 @@ private:
     TileWalk walk(mat(), row_side, column_side, half, precision_);
     Matrix part, mirrored;
     PaddedMatrix tile;
-    MirroredTerms terms;
     const auto multiply = [&](const TilePlace &at) -> PetscErrorCode {
       PetscCall(tile.Allocate(at.rows, at.columns));
       PetscCall(walk.Evaluate(at, tile));
@@ -114,32 +108,21 @@ private:
       PetscCall(GatherWindow(window, x, part));
       PetscCall(mirrored.AllocateZero(half ? window.count : 0, x.cols));
       PetscCall(walk.ForEachTile(window, 0, y.rows, multiply));
-      return half ? terms.AddToOwners(window, mirrored, y) : PetscErrorCode(PETSC_SUCCESS);
+      return half ? AddToOwners(window, mirrored, y) : PetscErrorCode(PETSC_SUCCESS);
     });
-  }
-
-  // Whether to evaluate only the half M of K = M + M^H, and sketch it from both sides. That halves the evaluations but adds a second
-  // sketch.
-  PetscErrorCode ChooseHalf(bool &half) const
-  {
-    int pays = kernel_.function->user || kernel_.rows->dimension() >= sketch_dimensions;
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pays, 1, MPI_INT, MPI_MIN, comm()));
-    half = pays && kernel_.HasOneSetOfPoints();
-    return PETSC_SUCCESS;
   }
 
   // y = K Ω^T, or M Ω^T + (Ω M)^H.
   PetscErrorCode SketchRows(bool adjoint, Sketch &omega, View y)
   {
-    bool half = false;
-    PetscCall(ChooseHalf(half));
+    // The half M of K = M + M^H halves the evaluations, but is sketched from both sides.
+    const bool half = kernel_.HasOneSetOfPoints() && (kernel_.function->user || kernel_.rows->dimension() >= sketch_dimensions);
     const Index offset = Side(adjoint).layout->rstart;
-    const Index width = TileWalk::window_points * std::clamp<Index>(omega.Granule() / TileWalk::window_points, 1, 8);
+    const Index width = TileWalk::window_points * std::clamp<Index>(omega.Granule() / TileWalk::window_points, 1, most_widening);
     const Index height = strip_rows * TileWalk::window_points / width;
     TileWalk walk(mat(), Side(adjoint), Side(!adjoint), half, precision_);
     PaddedMatrix strip;
     Matrix left, left_sum, mirrored;
-    MirroredTerms terms;
     Fill(y, 0);
     PetscCall(walk.ForEachWindow(width, [&](const RowWindow &window) -> PetscErrorCode {
       PetscCall(left_sum.AllocateZero(y.cols, half ? window.count : 0));
@@ -157,7 +140,7 @@ private:
       if (!half) return PETSC_SUCCESS;
       PetscCall(mirrored.Allocate(window.count, y.cols));
       CopyAdjoint(left_sum, mirrored);
-      return terms.AddToOwners(window, mirrored, y);
+      return AddToOwners(window, mirrored, y);
     }));
     Scale(y, adjoint ? PetscConj(kernel_.scale) : kernel_.scale);
     return AddIdentityTerm(omega, adjoint ? PetscConj(kernel_.shift) : kernel_.shift, offset, y);

@@ -1,12 +1,38 @@
-// Tiles of kernel values, on one rank.
+// Points, and tiles of kernel values between them, on one rank.
 #pragma once
 
-#include "mat/kernelmatrix/points.hpp"
-#include "simd/distance.hpp"
+#include "dense/chosen_rows.hpp"
 
 #include <petscsketchkernel.h>
 
 namespace petscsketch {
+
+// Some points on one rank, one to a row. They are never centred: after a subtraction, one huge value or a distant cluster would leave the
+// small differences rounded away.
+struct Points {
+  // Keeps the rows of given times unit, a power of two, in the precision that they come in.
+  PetscErrorCode Assign(MixedView given, PetscReal unit = 1)
+  {
+    // Pieces for the first-level cache.
+    constexpr Index step = 2048;
+    Matrix buffer;
+    ConstView piece;
+    PetscCall(storage.Assign(given, unit));
+    PetscCall(norms.AllocateFilled(given.rows, PetscReal(0)));
+    for (Index k = 0; k < given.cols; ++k)
+      for (Index first = 0; first < given.rows; first += step) {
+        PetscCall(values().Block(first, k, std::min(step, given.rows - first), 1).Borrow(buffer, piece));
+        for (Index i = 0; i < piece.rows; ++i) norms[first + i] += std::norm(piece(i, 0));
+      }
+    return PETSC_SUCCESS;
+  }
+
+  MixedView values() const { return storage.view(); }
+  Index dimension() const { return values().cols; }
+
+  MixedMatrix storage;
+  Array<PetscReal> norms; // squared
+};
 
 // The function k(x, y): the user's, or else a radial one.
 struct KernelFunction {
@@ -55,14 +81,13 @@ public:
   PetscErrorCode CheckUser(MPI_Comm comm, PetscErrorCode monitor = PETSC_SUCCESS) const;
 
 private:
-  bool UsesProducts() const;
-  Precision PrecisionOf(const PointPairs &pairs, View tile) const;
-  PetscErrorCode CentreRows();
-  PetscErrorCode CentreColumns();
+  // A matrix product gives distances in half the operations of the differences, but with further passes over the tile. Those cost
+  // about as much as the differences in this many dimensions.
+  static constexpr Index break_even = 24;
+
+  bool UsesProducts() const { return !kernel_.user && rows_.dimension() > break_even; }
   PetscErrorCode SetRows(Index first, Index count);
-  PetscErrorCode Distances(Index first_column, View tile, RealView squares);
   PetscErrorCode EvaluateRadialTile(Index first_column, View tile);
-  void EvaluateUserTile(Index first_column, View tile);
 
   const KernelFunction &kernel_;
   const Points &rows_;
@@ -79,8 +104,7 @@ private:
   Matrix y_offsets_;
   Array<PetscReal> y_norms_;
   PaddedMatrix offsets_storage_;
-  Array<PetscReal> norms_storage_;
-  Array<PetscReal> work_, squares_;
+  Array<PetscReal> norms_storage_, work_;
   PetscErrorCode failure_ = PETSC_SUCCESS;
 };
 

@@ -99,7 +99,9 @@ private:
   {
     const bool right = product.side == Side::Right;
     const Index vectors = right ? in.rows / parts : in.cols;
-    const auto run = [&](void *space) { return right ? SrhtRight(plan(), product, in, out, space) : SrhtLeft(plan(), product, in, out, space); };
+    const auto run = [&](void *space) {
+      return right ? SrhtRight(plan(), product, in, out, space) : SrhtLeft(plan(), product, in, out, space);
+    };
     if (vectors == 0) return PETSC_SUCCESS;
     // For a large operand the workspace is aligned to whole huge pages. That takes one page fault in place of hundreds, and physically
     // contiguous memory spreads evenly over the sets of the cache.
