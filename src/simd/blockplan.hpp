@@ -50,7 +50,7 @@ T *PartOf(MatrixView<T> a, Index c)
 enum class Side { Left, Transpose, Right };
 
 // out = Ω' in, Ω'^T in or in Ω'^T, where Ω' is a range of the columns of Ω. Only the last can add to out.
-struct BlockProduct {
+struct RangeProduct {
   Side side;
   BlockRange range;
   bool add = false;

@@ -123,20 +123,16 @@ struct Sweep {
       }
     }
   }
-
-  static void Run(SparseProduct product, Index rows, SparsePart own, SparsePart ghost, Real *y)
-  {
-    if (product == SparseProduct::Forward) Run<SparseProduct::Forward>(rows, own, ghost, y);
-    else if (product == SparseProduct::Adjoint) Run<SparseProduct::Adjoint>(rows, own, ghost, y);
-    else Run<SparseProduct::Gram>(rows, own, ghost, y);
-  }
 };
 
 template <int widest>
 void SweepOfWidth(SparseProduct product, Index rows, SparsePart own, SparsePart ghost, Index width, Real *y)
 {
-  if (width == widest) Sweep<widest>::Run(product, rows, own, ghost, y);
-  else if constexpr (widest > parts) SweepOfWidth<widest / 2>(product, rows, own, ghost, width, y);
+  if constexpr (widest > parts)
+    if (width < widest) return SweepOfWidth<widest / 2>(product, rows, own, ghost, width, y);
+  if (product == SparseProduct::Forward) Sweep<widest>::template Run<SparseProduct::Forward>(rows, own, ghost, y);
+  else if (product == SparseProduct::Adjoint) Sweep<widest>::template Run<SparseProduct::Adjoint>(rows, own, ghost, y);
+  else Sweep<widest>::template Run<SparseProduct::Gram>(rows, own, ghost, y);
 }
 
 } // namespace

@@ -331,7 +331,7 @@ private:
   Real *staging_;
 };
 
-Index Left(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace)
+Index Left(const BlockPlan &plan, const RangeProduct &product, ConstRealView in, RealView out, void *workspace)
 {
   LeftProduct left(plan, workspace);
   if (workspace && product.side == Side::Left) left.Left(product.range, in, out);
@@ -348,7 +348,7 @@ namespace petscsketch {
 
 HWY_EXPORT(Left);
 
-Index SrhtLeft(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace)
+Index SrhtLeft(const BlockPlan &plan, const RangeProduct &product, ConstRealView in, RealView out, void *workspace)
 {
   return HWY_DYNAMIC_DISPATCH(Left)(plan, product, in, out, workspace);
 }

@@ -224,7 +224,7 @@ private:
   Real *staging_;
 };
 
-Index Right(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace)
+Index Right(const BlockPlan &plan, const RangeProduct &product, ConstRealView in, RealView out, void *workspace)
 {
   RightProduct right(plan, in.rows, workspace);
   if (workspace) right.Right(product.range, in, product.add, out);
@@ -240,7 +240,7 @@ namespace petscsketch {
 
 HWY_EXPORT(Right);
 
-Index SrhtRight(const BlockPlan &plan, const BlockProduct &product, ConstRealView in, RealView out, void *workspace)
+Index SrhtRight(const BlockPlan &plan, const RangeProduct &product, ConstRealView in, RealView out, void *workspace)
 {
   return HWY_DYNAMIC_DISPATCH(Right)(plan, product, in, out, workspace);
 }

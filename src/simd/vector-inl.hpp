@@ -48,30 +48,21 @@ private:
 // In general, each round rotates the bits of (vector, lane) by one place.
 HWY_INLINE void TransposeSquare([[maybe_unused]] Vector *v)
 {
-  #if HWY_TARGET == HWY_AVX2 && !defined(PETSCSKETCH_SIMD_SINGLE)
-  // AVX2 would take two instructions for each of those below.
-  const Tag tag;
-  const Vector even01 = hn::InterleaveLower(tag, v[0], v[1]), odd01 = hn::InterleaveUpper(tag, v[0], v[1]);
-  const Vector even23 = hn::InterleaveLower(tag, v[2], v[3]), odd23 = hn::InterleaveUpper(tag, v[2], v[3]);
-  v[0] = hn::ConcatLowerLower(tag, even23, even01);
-  v[1] = hn::ConcatLowerLower(tag, odd23, odd01);
-  v[2] = hn::ConcatUpperUpper(tag, even23, even01);
-  v[3] = hn::ConcatUpperUpper(tag, odd23, odd01);
-  #elif HWY_TARGET == HWY_AVX2
-  // Two rounds within the halves of the vectors, which is cheap, and one across them.
-  const Tag tag;
+  #if HWY_TARGET == HWY_AVX2
+  // AVX2 would take two instructions for each of those below. So the rounds stay within the halves of the vectors, but for the last.
+  constexpr int half = lanes / 2;
   Vector w[lanes];
-  for (int round = 0; round < 2; ++round) {
+  for (int round = 1; round < half; round *= 2) {
     for (int i = 0; i < lanes; i += 2) {
-      const int first = i / 4 * 4 + i % 4 / 2;
-      w[i] = hn::InterleaveLower(tag, v[first], v[first + 2]);
-      w[i + 1] = hn::InterleaveUpper(tag, v[first], v[first + 2]);
+      const int first = i / half * half + i % half / 2;
+      w[i] = hn::InterleaveLower(Tag(), v[first], v[first + half / 2]);
+      w[i + 1] = hn::InterleaveUpper(Tag(), v[first], v[first + half / 2]);
     }
     for (int i = 0; i < lanes; ++i) v[i] = w[i];
   }
-  for (int i = 0; i < lanes / 2; ++i) {
-    v[i] = hn::ConcatLowerLower(tag, w[i + 4], w[i]);
-    v[i + 4] = hn::ConcatUpperUpper(tag, w[i + 4], w[i]);
+  for (int i = 0; i < half; ++i) {
+    v[i] = hn::ConcatLowerLower(Tag(), w[i + half], w[i]);
+    v[i + half] = hn::ConcatUpperUpper(Tag(), w[i + half], w[i]);
   }
   #elif HWY_TARGET != HWY_SCALAR
     #pragma GCC unroll 4

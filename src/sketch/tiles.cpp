@@ -7,11 +7,16 @@ namespace {
 
 // The number of entries that are copied at a time, few enough to be still in the cache when they are sketched.
 constexpr Index tile_entries = Index(1) << 19;
+// The vectors of a tile, from the left and from the right. A fast transform takes few at a time, whereas a sketch that generates its
+// entries should do so seldom.
+constexpr Index few_columns = 16, few_rows = 128, many_rows = 2048;
+// However many vectors it has, a tile is long enough for an efficient product.
+constexpr Index shortest_run = 16;
 
 // How many of the next count columns of Ω, from first on, go into one tile with this many vectors. Tiles end at multiples of Granule().
 Index Run(const Sketch &omega, Index first, Index count, Index vectors)
 {
-  const Index step = CeilDiv(std::max<Index>(tile_entries / vectors, 16), omega.Granule()) * omega.Granule();
+  const Index step = CeilDiv(std::max<Index>(tile_entries / vectors, shortest_run), omega.Granule()) * omega.Granule();
   return std::min(count, step - first % step);
 }
 
@@ -42,8 +47,7 @@ PetscErrorCode SketchTilesLeft(Sketch &omega, Index first, MixedView a, View out
   bool done = false;
   if (!weights.cols) PetscCall(TrySingle(omega, false, first, a, out, done));
   if (done) return PETSC_SUCCESS;
-  // A fast transform takes few columns at a time, whereas a sketch that generates its entries should do so once.
-  const Index width = omega.Granule() > 1 ? 16 : std::max<Index>(a.cols, 1);
+  const Index width = omega.Granule() > 1 ? few_columns : std::max<Index>(a.cols, 1);
   Matrix tile, term;
   Fill(out, 0);
   for (Index j = 0; j < a.cols; j += width)
@@ -67,8 +71,7 @@ PetscErrorCode SketchTilesRight(Sketch &omega, Index first, MixedView a, bool ad
   bool done = false;
   if (!weights.cols && !add) PetscCall(TrySingle(omega, true, first, a, out, done));
   if (done) return PETSC_SUCCESS;
-  // As above, a sketch that generates its entries takes more vectors.
-  const Index height = omega.Granule() > 1 ? 128 : 2048;
+  const Index height = omega.Granule() > 1 ? few_rows : many_rows;
   Matrix tile;
   if (!add) Fill(out, 0);
   for (Index i = 0; i < a.rows; i += height)

@@ -116,7 +116,7 @@ PetscErrorCode BlockTransform::TransformColumns(const FftwTransform &fftw, bool 
   return LogFlops(range, in.cols);
 }
 
-PetscErrorCode BlockTransform::Apply(const BlockProduct &product, ConstView in, View out)
+PetscErrorCode BlockTransform::Apply(const RangeProduct &product, ConstView in, View out)
 {
   const bool transpose = product.side == Side::Transpose;
   FftwTransform fftw;

@@ -34,7 +34,7 @@ protected:
 
   PetscErrorCode DrawPlan(Index r, bool permute, bool replace);
   const BlockPlan &plan() const { return plan_; }
-  virtual PetscErrorCode Apply(const BlockProduct &product, ConstView in, View out);
+  virtual PetscErrorCode Apply(const RangeProduct &product, ConstView in, View out);
   // For a range of columns of Ω, applied to so many vectors.
   PetscErrorCode LogFlops(const BlockRange &range, Index vectors) const;
 

@@ -39,7 +39,7 @@ PetscErrorCode ApplyOperator(Mat A, bool transpose, ConstView x, View y)
   return transpose ? op->MultTranspose(x, y) : op->Mult(x, y);
 }
 
-PetscErrorCode SetFixedShellType(Mat A, const char *type, void *context)
+PetscErrorCode SetFixedShellType(Mat A, const char *type, void *context, PetscErrorCode (*convert)(Mat, MatType, MatReuse, Mat *))
 {
   // MatSetType() does not clear the name of the type before, and does nothing if that was "shell".
   PetscCall(PetscObjectChangeTypeName(AsObject(A), nullptr));
@@ -49,6 +49,7 @@ PetscErrorCode SetFixedShellType(Mat A, const char *type, void *context)
   PetscCall(MatShellSetContext(A, context));
   A->ops->mult = MultVector<false>;
   A->ops->multtranspose = MultVector<true>;
+  A->ops->convert = convert;
   A->ops->scale = Refuse;
   A->ops->shift = Refuse;
   A->ops->axpy = Refuse;

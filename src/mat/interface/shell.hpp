@@ -21,7 +21,7 @@ PetscErrorCode ChooseProduct(Mat C);
 using RowReader = PetscErrorCode(Mat A, View rows);
 
 // The parts of MakeFixedShell() that do not depend on the type.
-PetscErrorCode SetFixedShellType(Mat A, const char *type, void *context);
+PetscErrorCode SetFixedShellType(Mat A, const char *type, void *context, PetscErrorCode (*convert)(Mat, MatType, MatReuse, Mat *));
 PetscErrorCode ConvertShell(Mat A, RowReader *read_rows, PetscErrorCode (*destroy)(Mat), MatType type, MatReuse reuse, Mat *result);
 
 // Makes A a MATSHELL under another type name, which owns the context and multiplies vectors by ApplyOperator(). MATSHELL would apply shifts
@@ -34,11 +34,11 @@ PetscErrorCode MakeFixedShell(Mat A, const char *type, std::unique_ptr<Context> 
     for (const char *name : {product_chooser, operator_factory}) PetscCall(PetscObjectComposeFunction(AsObject(B), name, nullptr));
     return PETSC_SUCCESS;
   };
-  const auto convert = +[](Mat B, MatType to, MatReuse reuse, Mat *C) { return ConvertShell(B, read_rows, destroy, to, reuse, C); };
-  PetscCall(SetFixedShellType(A, type, context.get()));
+  const auto convert = [](Mat B, MatType to, MatReuse reuse, Mat *C) { return ConvertShell(B, read_rows, destroy, to, reuse, C); };
+  PetscCall(SetFixedShellType(A, type, context.get(), convert));
   PetscCall(SetShellOperation(A, MATOP_DESTROY, destroy));
   (void)context.release();
-  return SetShellOperation(A, MATOP_CONVERT, convert);
+  return PETSC_SUCCESS;
 }
 
 } // namespace petscsketch

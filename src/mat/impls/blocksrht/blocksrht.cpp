@@ -88,14 +88,14 @@ protected:
     return DrawPlan(block_size > 0 ? block_size : DefaultBlockSize(rows(), cols()), permute, replace);
   }
 
-  PetscErrorCode Apply(const BlockProduct &product, ConstView in, View out) override
+  PetscErrorCode Apply(const RangeProduct &product, ConstView in, View out) override
   {
     return kernel == MAT_BLOCKSRHT_KERNEL_FFTW ? BlockTransform::Apply(product, in, out) : ApplySimd(product, AsReal(in), AsReal(out));
   }
 
 private:
   template <typename T>
-  PetscErrorCode ApplySimd(const BlockProduct &product, MatrixView<const T> in, MatrixView<T> out)
+  PetscErrorCode ApplySimd(const RangeProduct &product, MatrixView<const T> in, MatrixView<T> out)
   {
     const bool right = product.side == Side::Right;
     const Index vectors = right ? in.rows / parts : in.cols;

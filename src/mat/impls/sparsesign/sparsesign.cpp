@@ -6,12 +6,18 @@
 
 #include <petscsketchmat.h>
 
-#include <algorithm>
 #include <cmath>
 #include <numeric>
 
 namespace petscsketch {
 namespace {
+
+// The SIMD code puts a column of a in each lane, and clears and copies all rows of the result for each group of columns of Ω. So it pays
+// only for so many real columns, and if a group has so many nonzeros for each row.
+constexpr Index least_lanes = 3, least_per_row = 2;
+// A group is made large enough for that copy to be negligible, unless its entries would take more than 16 MB.
+constexpr Index ample_per_row = 16, most_entries = Index(1) << 22;
+constexpr Index line_bytes = 64;
 
 class SparseSign : public Sketch {
 public:
@@ -19,11 +25,9 @@ public:
 
   PetscErrorCode Left(Index first, ConstView a, View out) override
   {
-    // The SIMD code puts a column of a in each lane, and clears and copies all rows of the result for each group of columns of Ω. So it
-    // pays only for several columns, and if a group has enough nonzeros for each row.
-    const bool simd = parts * a.cols >= 3 && std::min(a.rows, group_) * z_ >= 2 * rows();
+    const bool simd = parts * a.cols >= least_lanes && std::min(a.rows, group_) * z_ >= least_per_row * rows();
     Array<char> workspace;
-    PetscCall(workspace.Allocate(simd ? SparseSignWorkspace(rows()) : 0));
+    PetscCall(workspace.Allocate(simd ? rows() + 1 : 0, line_bytes));
     Fill(out, 0);
     return ForEachGroup(first, a.rows, a.cols, [&](Index i, Index count) {
       if (simd) return AddSparseSignProduct(Drawn(count), scale_, AsReal(a.Rows(i, count)), AsReal(out), workspace.data());
@@ -46,7 +50,7 @@ public:
 
   PetscErrorCode Right(Index first, ConstView a, bool add, View out) override
   {
-    constexpr Index height = 256;
+    constexpr Index height = 256; // so that these rows of the result stay in the cache
     if (!add) Fill(out, 0);
     return ForEachGroup(first, a.cols, a.rows, [&](Index j, Index count) {
       for (Index i = 0; i < a.rows; i += height)
@@ -65,14 +69,16 @@ public:
     });
   }
 
-  // Goes by batches of rows of a. A batch has enough nonzeros to pay for one sweep over the result. For a large result, its work arrays
-  // take at most about half as much memory as the result.
+  // Goes by batches of rows of a. A batch has enough nonzeros to pay for one sweep over the result, and at least fills the cache with them.
+  // Its columns of Ω take no more room than they do. So for a large result, the work arrays take about half as much memory as it.
   PetscErrorCode AddLeftSparse(Index first, SparseView a, View out) override
   {
-    const Index size = out.rows * out.cols, most_nonzeros = std::max(CacheBytes() / 16, size / 8),
-                most_rows = std::max<Index>(4 * most_nonzeros / z_, 1);
+    constexpr Index swept_per_nonzero = 8, nonzero_bytes = 16;
+    const Index size = out.rows * out.cols, most_nonzeros = std::max(CacheBytes() / nonzero_bytes, size / swept_per_nonzero);
+    const Index most_rows = std::max<Index>(most_nonzeros * nonzero_bytes / Index(sizeof(SignedRow)) / z_, 1);
     const bool in_cache = size * Index(sizeof(PetscScalar)) <= CacheBytes() / 4;
-    ByColumns sorted;
+    Array<Index> ends;
+    Array<Nonzero> sorted;
     for (Index i = 0, count = 0; i < a.rows; i += count) {
       for (count = 1; count < std::min(most_rows, a.rows - i) && a.starts[i + count] - a.starts[i] < most_nonzeros;) ++count;
       if (a.starts[i + count] == a.starts[i]) continue;
@@ -80,7 +86,7 @@ public:
       PetscCall(entries_.Allocate(std::max(count, group_) * z_));
       DrawSparseSigns(seed(), rows(), first + i, Drawn(count));
       if (in_cache) AddRowByRow(batch, out);
-      else PetscCall(AddColumnByColumn(batch, sorted, out));
+      else PetscCall(AddColumnByColumn(batch, ends, sorted, out));
     }
     return PetscLogFlops(2.0 * double(a.Nonzeros()) * double(z_));
   }
@@ -130,9 +136,8 @@ protected:
   {
     z_ = std::min<Index>(nonzeros, rows());
     scale_ = PetscReal(1 / std::sqrt(double(z_)));
-    // The columns of Ω are generated a group at a time. The entries of a group take a quarter of the cache, or more if they would reach
-    // each row of the result only a few times.
-    const Index entries = std::clamp<Index>(16 * rows(), CacheBytes() / 4 / Index(sizeof(SignedRow)), Index(1) << 22);
+    // The columns of Ω are generated a group at a time. Their entries take a quarter of the cache, if that is ample.
+    const Index entries = std::clamp<Index>(ample_per_row * rows(), CacheBytes() / 4 / Index(sizeof(SignedRow)), most_entries);
     group_ = std::clamp<Index>(entries / z_, 1, std::max<Index>(cols(), 1));
     return entries_.Allocate(group_ * z_);
   }
@@ -145,14 +150,9 @@ private:
     const SignedRow *end() const { return last; }
   };
 
-  // The nonzeros of some sparse rows, sorted by column.
-  struct ByColumns {
-    struct Nonzero {
-      Index row;
-      PetscScalar value;
-    };
-    Array<Index> ends;
-    Array<Nonzero> nonzeros;
+  struct Nonzero {
+    Index row;
+    PetscScalar value;
   };
 
   MatrixView<SignedRow> Drawn(Index count) const { return {entries_.data(), z_, count}; }
@@ -176,27 +176,26 @@ private:
   }
 
   // After a counting sort, each column of the result stays in the cache while it gets all its terms.
-  PetscErrorCode AddColumnByColumn(SparseView a, ByColumns &sorted, View out) const
+  PetscErrorCode AddColumnByColumn(SparseView a, Array<Index> &ends, Array<Nonzero> &sorted, View out) const
   {
-    constexpr Index ahead = 16, line = 64 / sizeof(PetscScalar);
+    constexpr Index ahead = 16, line = line_bytes / sizeof(PetscScalar);
     const Index begin = a.starts[0], count = a.starts[a.rows] - begin;
-    PetscCall(sorted.ends.Allocate(out.cols));
-    PetscCall(sorted.nonzeros.Allocate(count));
-    std::fill(sorted.ends.begin(), sorted.ends.end(), 0);
-    for (Index k = 0; k < count; ++k) ++sorted.ends[a.columns[begin + k]];
-    std::exclusive_scan(sorted.ends.begin(), sorted.ends.end(), sorted.ends.begin(), Index(0));
+    PetscCall(ends.AllocateFilled(out.cols, 0));
+    PetscCall(sorted.Allocate(count));
+    for (Index k = 0; k < count; ++k) ++ends[a.columns[begin + k]];
+    std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), Index(0));
     for (Index i = 0; i < a.rows; ++i) {
       const SparseRow row = a.Row(i);
-      for (Index k = 0; k < row.count; ++k) sorted.nonzeros[sorted.ends[row.columns[k]]++] = {i, row.values[k]};
+      for (Index k = 0; k < row.count; ++k) sorted[ends[row.columns[k]]++] = {i, row.values[k]};
     }
     for (Index j = 0, k = 0; j < out.cols; ++j) {
       // The next column is fetched during this one, if columns have enough terms to touch most of their lines.
       const PetscScalar *next = out.Column(std::min(j + 1, out.cols - 1)), *const last = next + out.rows;
-      const Index end = sorted.ends[j], lines = (end - k) * z_ * line < out.rows ? 0 : CeilDiv(out.rows, (end - k) * line);
+      const Index end = ends[j], lines = (end - k) * z_ * line < out.rows ? 0 : CeilDiv(out.rows, (end - k) * line);
       for (PetscScalar *const y = out.Column(j); k < end; ++k) {
         for (Index i = 0; i < lines && last - next >= line; ++i, next += line) __builtin_prefetch(next, 1, 2);
-        __builtin_prefetch(Column(sorted.nonzeros[std::min(k + ahead, count - 1)].row).first);
-        AddColumn(sorted.nonzeros[k].row, sorted.nonzeros[k].value, y);
+        __builtin_prefetch(Column(sorted[std::min(k + ahead, count - 1)].row).first);
+        AddColumn(sorted[k].row, sorted[k].value, y);
       }
     }
     return PETSC_SUCCESS;
