@@ -52,6 +52,20 @@ TEST(Kernel, EachTypeMatchesItsFormulaFarFromTheOriginAndWithRepeatedPoints)
       for (const double sigma : {3.0, 0.01}) ExpectKernel(CreateKernel(x, type, sigma, layout), KernelByFormula(x, x, type, sigma), layout);
 }
 
+TEST(Kernel, OneThatTakesAnotherTypeIsSketchedAsThatType)
+{
+  const Dense x = Random(23, 3, 1), k = KernelByFormula(x, x, MAT_KERNEL_RBF, 2);
+  const MatHandle S = CreateSketch(MATBLOCKSRHT, 7, k.rows, 1);
+  MatHandle converted = CreateKernel(x, MAT_KERNEL_RBF, 2), retyped = CreateKernel(x, MAT_KERNEL_RBF, 2), C;
+  OK(MatConvert(converted, MATAIJ, MAT_INPLACE_MATRIX, converted.inout()));
+  OK(MatSketchApplyLeft(S, converted, MAT_INITIAL_MATRIX, C.out()));
+  EXPECT_LE(RelativeError(Gather(C), Entries(S) * k), 300 * eps);
+  OK(MatSetType(retyped, MATGAUSSIAN));
+  OK(MatSetUp(retyped));
+  OK(MatSketchApplyLeft(S, retyped, MAT_INITIAL_MATRIX, C.out()));
+  EXPECT_LE(RelativeError(Gather(C), Entries(S) * Entries(CreateSketch(MATGAUSSIAN, k.rows, k.rows, 0))), 300 * eps);
+}
+
 TEST(Kernel, FillValuesOutliersAndFarClustersLeaveTheOtherDistancesAccurate)
 {
   const PetscReal far = single_precision ? 1e5 : 1e12;

@@ -115,13 +115,13 @@ struct Product {
     PetscCall(Check());
     PetscCall(CheckResult(C, Rows(), Columns()->N));
     PetscCheck(C != A, CommOf(S), PETSC_ERR_ARG_IDN, "The result cannot be the matrix to be sketched");
-    PetscCall(out.Open(C));
     if (FindKernelMat(S)) {
-      PetscCall(in.Open(A));
-      return ApplyOperator(S, side == Side::Transpose, in, out);
+      PetscCall(CreateOperator(S, op));
+      return op->MultObjects(side == Side::Transpose, A, C);
     }
     const auto &context = ShellContext<SketchMat>(S);
     const EventScope event(side == Side::Left ? Event::SketchLeft : side == Side::Right ? Event::SketchRight : Event::SketchTranspose);
+    PetscCall(out.Open(C));
     if (side == Side::Transpose) {
       PetscCall(in.Open(A));
       PetscCall(ApplyTranspose(S, *context.sketch, in, out));

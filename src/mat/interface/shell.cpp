@@ -16,11 +16,9 @@ PetscErrorCode Refuse(Mat A, Arguments... /*arguments*/)
 template <bool transpose>
 PetscErrorCode MultVector(Mat A, Vec x, Vec y)
 {
-  ReadAccess in;
-  WriteAccess out;
-  PetscCall(in.Open(x));
-  PetscCall(out.Open(y));
-  return ApplyOperator(A, transpose, in, out);
+  std::unique_ptr<Operator> op;
+  PetscCall(CreateOperator(A, op));
+  return op->MultObjects(transpose, x, y);
 }
 
 } // namespace
@@ -29,14 +27,6 @@ PetscErrorCode CreateSizedMat(PetscLayout rows, PetscLayout columns, MatHandle &
 {
   PetscCall(MatCreate(rows->comm, A.out()));
   return MatSetSizes(A, rows->n, columns->n, rows->N, columns->N);
-}
-
-PetscErrorCode ApplyOperator(Mat A, bool transpose, ConstView x, View y)
-{
-  const HoldInterrupts hold;
-  std::unique_ptr<Operator> op;
-  PetscCall(CreateOperator(A, op));
-  return transpose ? op->MultTranspose(x, y) : op->Mult(x, y);
 }
 
 PetscErrorCode SetFixedShellType(Mat A, const char *type, void *context, PetscErrorCode (*convert)(Mat, MatType, MatReuse, Mat *))

@@ -2,15 +2,11 @@
 #pragma once
 
 #include "operator/operator.hpp"
-#include "sys/checks.hpp"
 
 namespace petscsketch {
 
 // A Mat that has these sizes, and no type yet.
 PetscErrorCode CreateSizedMat(PetscLayout rows, PetscLayout columns, MatHandle &A);
-
-// y = A x or A^T x, for a type that has an Operator of its own.
-PetscErrorCode ApplyOperator(Mat A, bool transpose, ConstView x, View y);
 
 // PETSc asks the function that is composed under this name about every product that involves the matrix, before it falls back on a loop
 // over columns. It asks only the first factor that has one, so one function serves both the sketches and the kernel matrix.
@@ -24,7 +20,7 @@ using RowReader = PetscErrorCode(Mat A, View rows);
 PetscErrorCode SetFixedShellType(Mat A, const char *type, void *context, PetscErrorCode (*convert)(Mat, MatType, MatReuse, Mat *));
 PetscErrorCode ConvertShell(Mat A, RowReader *read_rows, PetscErrorCode (*destroy)(Mat), MatType type, MatReuse reuse, Mat *result);
 
-// Makes A a MATSHELL under another type name, which owns the context and multiplies vectors by ApplyOperator(). MATSHELL would apply shifts
+// Makes A a MATSHELL under another type name, which owns the context and multiplies vectors by its Operator. MATSHELL would apply shifts
 // and the like around MatMult() only, and the fast products would miss them; so they are refused, unless the type puts in its own.
 template <RowReader *read_rows, typename Context>
 PetscErrorCode MakeFixedShell(Mat A, const char *type, std::unique_ptr<Context> context)
