@@ -9,21 +9,13 @@ namespace petscsketch {
 // Global indices, the same on all ranks.
 using Indices = Array<PetscInt>;
 
-// Row k of chosen becomes the global row indices[k], exactly. Its owner supplies it by read(local index, a view of one row).
-// Collective.
-template <typename Reader>
-PetscErrorCode ReadChosenRows(PetscLayout layout, const Indices &indices, Index columns, Reader read, Matrix &chosen)
-{
-  PetscCall(chosen.AllocateZero(indices.size(), columns));
-  for (Index k = 0; k < indices.size(); ++k)
-    if (indices[k] >= layout->rstart && indices[k] < layout->rend) read(indices[k] - layout->rstart, chosen.Rows(k, 1));
-  return SumOverRanks(layout->comm, chosen);
-}
-
+// Row k of chosen becomes the global row indices[k], exactly. Collective.
 inline PetscErrorCode GatherChosenRows(PetscLayout layout, const Indices &indices, MixedView local, Matrix &chosen)
 {
-  const auto read = [&](Index i, View row) { local.Rows(i, 1).Read(row); };
-  return ReadChosenRows(layout, indices, local.cols, read, chosen);
+  PetscCall(chosen.AllocateZero(indices.size(), local.cols));
+  for (Index k = 0; k < indices.size(); ++k)
+    if (indices[k] >= layout->rstart && indices[k] < layout->rend) local.Rows(indices[k] - layout->rstart, 1).Read(chosen.Rows(k, 1));
+  return SumOverRanks(layout->comm, chosen);
 }
 
 } // namespace petscsketch

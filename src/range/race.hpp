@@ -31,9 +31,8 @@ class PivotThreshold {
 public:
   double noise = 0; // the most negative residual that rounding errors do not explain, as a positive number
 
-  // A residual has been through one subtraction for each pivot, and some more in its entry. Their errors add up as a random walk.
-  void SetPivots(Index count, double epsilon) { rounding_ = 8 * epsilon * std::sqrt(double(16 + count)); }
-  bool Admits(const Entrant &row) const { return row.residual > std::max(rounding_ * row.diagonal, 2 * noise); }
+  void SetPivots(Index count, double epsilon) { rounding_ = step_error * epsilon * std::sqrt(entry_steps + double(count)); }
+  bool Admits(const Entrant &row) const { return row.residual > std::max(rounding_ * row.diagonal, noise_margin * noise); }
   // Returns how far the row lies below zero, beyond rounding errors.
   double Observe(const Entrant &row)
   {
@@ -43,6 +42,11 @@ public:
   }
 
 private:
+  // A residual has been through one subtraction for each pivot, and some more steps in its entry. Their errors add up as a random walk.
+  static constexpr double step_error = 8, entry_steps = 16;
+  // Noise reaches as far above zero as below, and its worst may not have been seen.
+  static constexpr double noise_margin = 2;
+
   double rounding_ = 0;
 };
 

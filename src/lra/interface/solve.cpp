@@ -126,14 +126,12 @@ PetscErrorCode PublishFactors(const LraProblem &problem, Factors &factors, Lra &
   return CheckFinite(problem.rows()->comm, values, "The result");
 }
 
-PetscErrorCode PublishMean(const LraProblem &problem, View mean, Lra &self)
+PetscErrorCode PublishMean(View mean, Lra &self)
 {
-  PetscLayout layout = self.centering == LRA_CENTER_COLUMNS ? problem.cols() : problem.rows();
+  const bool of_columns = CenteringOf(self.centering, *self.method) == Centering::Columns;
   WriteAccess entries;
-  if (self.Sorting() && CenteringOf(self.centering, *self.method) != Centering::Columns) PetscCall(self.Sorting()->Unsort(mean));
-  PetscCall(VecCreate(layout->comm, self.result.mean.out()));
-  PetscCall(VecSetSizes(self.result.mean, layout->n, layout->N));
-  PetscCall(VecSetType(self.result.mean, VECSTANDARD));
+  if (self.Sorting() && !of_columns) PetscCall(self.Sorting()->Unsort(mean));
+  PetscCall(MatCreateVecs(of_columns ? self.result.V : self.result.U, nullptr, self.result.mean.out()));
   PetscCall(entries.Open(self.result.mean));
   Copy(mean, entries);
   return PETSC_SUCCESS;
@@ -149,7 +147,7 @@ PetscErrorCode Solve(Lra &self)
   self.result = LraResult();
   PetscCall(FindRank(self, problem, approximation, reason));
   PetscCall(PublishFactors(problem, approximation.factors, self));
-  if (self.centering != LRA_CENTER_NONE) PetscCall(PublishMean(problem, approximation.mean, self));
+  if (self.centering != LRA_CENTER_NONE) PetscCall(PublishMean(approximation.mean, self));
   self.result.pivots = std::move(approximation.pivots);
   self.result.matrix = StampOfMat(self.A);
   self.result.inner_product = StampOfMat(self.B);
