@@ -43,7 +43,7 @@ const char *MoveBytes(bool reading, int descriptor, char *bytes, size_t count)
 
 PetscErrorCode StateFile::Transfer(void *words, Index count)
 {
-  SwapBytes(words, count);
+  if (!reading) SwapBytes(words, count);
   const char *failure = RankOf(comm_) == 0 ? MoveBytes(reading, descriptor_, static_cast<char *>(words), size_t(8 * count)) : nullptr;
   PetscCall(CheckAll(comm_, !failure, reading ? PETSC_ERR_FILE_READ : PETSC_ERR_FILE_WRITE, "Cannot %s the streaming state: %s",
                      reading ? "read" : "write", failure ? failure : ""));
@@ -79,17 +79,17 @@ PetscErrorCode StateFile::RowsInOrder(PetscLayout layout, View local)
 {
   const Index rows = layout ? layout->N : local.rows, start = layout ? layout->rstart : 0, step = PanelColumns(local.cols);
   Array<double> words;
-  if (reading) Fill(local, 0);
   for (Index first = 0; first < rows && local.cols > 0; first += step) {
     const Index count = std::min(step, rows - first);
-    PetscCall(words.AllocateFilled(width * count * local.cols));
+    PetscCall(words.Allocate(width * count * local.cols));
     if (reading) PetscCall(Transfer(words.data(), words.size()));
+    else std::fill(words.begin(), words.end(), 0);
     for (Index i = std::max(first, start); i < std::min(first + count, start + local.rows); ++i)
       for (Index j = 0; j < local.cols; ++j) {
         auto *entry = reinterpret_cast<PetscReal *>(&local(i - start, j));
         double *word = &words[((i - first) * local.cols + j) * width];
-        for (Index part = 0; part < width; ++part)
-          if (reading) entry[part] = PetscReal(word[part]);
+        for (Index part = 0; part < parts; ++part)
+          if (reading) entry[part] = part < width ? PetscReal(word[part]) : 0;
           else word[part] = entry[part];
       }
     if (reading) continue;
