@@ -49,7 +49,7 @@ PetscErrorCode Arnoldi::SetUp(PetscLayout rows, SketchSource &source, const Sett
   settings_.plain_steps = std::min(settings.plain_steps, settings_.capacity);
   embedding_.Clear();
   draws_ = settings.stream;
-  errors_drawn_ = window_start_ = thorough_steps_ = 0;
+  frozen_ = errors_drawn_ = window_start_ = thorough_steps_ = 0;
   PetscCall(relation_.Allocate(rows->n, deflation.cols, settings_.plain_steps, 1));
   relation_.Fix(deflation);
   PetscCall(errors_.Allocate(error_rows, settings_.capacity + 1));
@@ -227,10 +227,11 @@ PetscErrorCode Arnoldi::Step(const Product &product, Outcome &outcome)
 
 PetscErrorCode Arnoldi::Projection(Matrix &h) const
 {
-  PetscCall(h.Assign(relation_.Coefficients()));
-  qr_.Multiply(h);
-  qr_.SolveRight(h);
-  return PETSC_SUCCESS;
+  Matrix whole;
+  PetscCall(whole.Assign(relation_.Coefficients()));
+  qr_.Multiply(whole);
+  qr_.SolveRight(whole);
+  return h.Assign(whole.Block(frozen_, frozen_, whole.rows - frozen_, active()));
 }
 
 PetscErrorCode Arnoldi::Combine(ConstView y, View out) const
@@ -243,22 +244,34 @@ PetscErrorCode Arnoldi::Combine(ConstView y, View out) const
 
 PetscErrorCode Arnoldi::Truncate(const SchurForm &schur, Index count)
 {
-  const Index m = size(), pending = relation_.pending();
-  const Index k = !schur.Splits(count) ? count : count + 1 < settings_.capacity ? count + 1 : count - 1;
+  const Index f = frozen_, m = active(), pending = relation_.pending();
+  const Index k = !schur.Splits(count) ? count : f + count + 1 < settings_.capacity ? count + 1 : count - 1;
   const ConstView q = schur.q.Columns(0, k);
   Matrix h, mix, coefficients;
   PetscCall(Projection(h));
-  PetscCall(coefficients.AllocateZero(k + pending, k));
-  Copy(schur.t.Block(0, 0, k, k), coefficients.Rows(0, k));
-  AddPlainProduct(h.Rows(m, pending), q, coefficients.Rows(k, pending));
-  PetscCall(mix.AllocateZero(m + pending, k + pending));
-  Copy(q, mix.Block(0, 0, m, k));
-  Fill(mix.Block(m, k, pending, pending), 1);
+  PetscCall(coefficients.AllocateZero(f + k + pending, f + k));
+  Copy(schur.t.Block(0, 0, k, k), coefficients.Block(f, f, k, k));
+  AddPlainProduct(h.Rows(m, pending), q, coefficients.Block(f + k, f, pending, k));
+  PetscCall(mix.AllocateZero(f + m + pending, f + k + pending));
+  FillIdentity(mix.Block(0, 0, f, f));
+  Copy(q, mix.Block(f, f, m, k));
+  Fill(mix.Block(f + m, f + k, pending, pending), 1);
   qr_.Solve(mix);
   // Op p has parts along all the kept vectors.
-  window_start_ = k;
+  window_start_ = f + k;
   thorough_steps_ = 1;
   return Recombine(mix, coefficients);
+}
+
+PetscErrorCode Arnoldi::Freeze(ConstView y)
+{
+  Matrix mix;
+  PetscCall(mix.Assign(y));
+  qr_.Solve(mix);
+  frozen_ = y.cols;
+  PetscCall(Keep(mix));
+  ForgetErrors();
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode Arnoldi::Keep(ConstView mix)

@@ -50,6 +50,8 @@ public:
   MPI_Comm comm() const { return rows_->comm; }
   const KrylovRelation &relation() const { return relation_; }
   Index size() const { return relation_.size(); }
+  Index active() const { return size() - frozen_; }
+  Index length() const { return rows_->N; }
   Index capacity() const { return settings_.capacity; }
   bool Full() const { return size() >= capacity(); }
   // Whether the sketch is the identity, as for short vectors. The white basis is then truly orthonormal.
@@ -61,6 +63,9 @@ public:
   PetscErrorCode Combine(ConstView y, View out) const;
   // A Krylov-Schur restart: V becomes the first count Schur vectors of H, or one fewer or more if that keeps a pair together.
   PetscErrorCode Truncate(const SchurForm &schur, Index count);
+  // V becomes the white vectors times y, whose columns must be orthonormal, and is frozen: Projection() and Truncate() then see only the
+  // active columns after it, whose relation holds but for a part along V. There is no p.
+  PetscErrorCode Freeze(ConstView y);
   // A restart for a caller that keeps track of Op V itself: V becomes the first columns of W times mix, which should be orthonormal in the
   // sketched product. Its columns of G are left zero, and there is no p.
   PetscErrorCode Keep(ConstView mix);
@@ -92,6 +97,7 @@ private:
   SketchSource *source_ = nullptr;
   Settings settings_;
   KrylovRelation relation_;
+  Index frozen_ = 0;
 
   Embedding embedding_;
   unsigned draws_ = 0;

@@ -7,6 +7,7 @@ import collections
 import dataclasses
 import faulthandler
 import functools
+import itertools
 import sys
 
 import numpy as np
@@ -21,6 +22,7 @@ PHYSICS = [(flows.brusselator, 9), (flows.brusselator, 14), (flows.brusselator, 
            (flows.scattered, 1)]
 ORDERS = {"largest_magnitude": lambda x: -abs(x), "largest_real": lambda x: -x.real, "smallest_real": lambda x: x.real,
           "largest_imaginary": lambda x: -abs(x.imag) if PETSc.ScalarType == PETSc.RealType else -x.imag}
+FAILURE_NUMBERS = itertools.count()
 
 
 @functools.lru_cache(None)
@@ -87,6 +89,8 @@ def attempt(problem, kind):
     try:
         return flows.solve(problem.a, problem.b, problem.options, kind)
     except FAILURES as failure:
+        # An error inside a product leaves its event open, and PETSc would count no more of them. Each stage has its own events.
+        PETSc.Log.Stage(f"after failure {next(FAILURE_NUMBERS)}").push()
         return Outcome(view=str(failure))
 
 
@@ -102,9 +106,6 @@ def verdict(problem, conditions, ours, peer):
         return "FAILED: a loss to the peer"
     if errors(problem, conditions, peer, 0)[0] > 1 >= errors(problem, conditions, ours, 0)[0]:
         return "both are right, but only ours to the tolerance"
-    # After an error inside a product, PETSc's log counts no more of them.
-    if peer.products == 0:
-        return "both are right, in products that are unknown"
     # Only rank 0 is told our products.
     if COMM.size == 1 and ours.products > sweep.MOST_PRODUCTS_OVER_PEER * peer.products:
         return "FAILED: too many products"

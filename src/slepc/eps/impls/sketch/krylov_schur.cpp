@@ -1,13 +1,12 @@
 // Krylov-Schur on the sketched Arnoldi process (de Damas and Grigori, arXiv:2508.05400), in rounds. A round iterates until the residuals
 // of the relation pass, measures the pairs, and locks those that are right. Most solves need one. A further one starts afresh without the
-// locked vectors: for values that the errors of the first have spoilt, or as a probe for those that its starting vector could not show.
+// locked vectors: for values that the errors of the first have spoilt, or in search of one that a probe has shown to be missing.
 #include "slepc/eps/impls/sketch/krylov_schur.hpp"
 
 #include "dense/qr.hpp"
 #include "dense/random.hpp"
 #include "dense/tall.hpp"
-#include "krylov/arnoldi.hpp"
-#include "slepc/eps/impls/sketch/subspace.hpp"
+#include "slepc/eps/impls/sketch/probe.hpp"
 #include "sys/citations.hpp"
 
 namespace petscsketch {
@@ -26,10 +25,9 @@ constexpr Index spare_steps = 15, fewest_steps = 4;
 // Operator::ProductCost(), for each row or, for a check, over the cube of the basis. A check waits for four times its cost.
 constexpr Index watched_cycles = 4;
 constexpr double step_cost = 100, solve_cost = 2000, check_interval = 4 * 200;
-// Rounding shows a copy to SLEPc once it has grown by 16 digits. A random vector lacks only 3 or 4, so a quarter of the steps show it too.
-// Under an inverse, half of those do: the steps are far better once the largest values are gone.
-constexpr Index steps_over_probe = 4, solves_over_probe = 8;
-// A probe has found the next value when its residual is this fraction of its distance from the last wanted one.
+// A probe needs about a third of the digits that the solve has gained, so this part of its steps leaves a margin.
+constexpr Index steps_over_probe = 2;
+// A search has found the next value when its residual is this fraction of its distance from the last wanted one.
 constexpr PetscReal resolved = PetscReal(0.01);
 // So often a round goes on for smaller residuals after a measurement has failed.
 constexpr int most_tightenings = 3;
@@ -79,25 +77,29 @@ private:
   {
     Subspace found;
     Grades grades;
-    const bool probes = patience_ > 0;
+    const bool searches = patience_ > 0;
     PetscCall(Begin());
     more = false;
     for (int tightenings = 0;; ++tightenings) {
       PetscCall(Iterate());
-      if (probes && passed_ == 0) return PETSC_SUCCESS;
+      PetscCall(PetscInfo(eps_, "After %td steps of a %s, %td further pairs pass; %td products so far\n", steps_,
+                          searches ? "search for a missed value" : "round", passed_, pencil_.products()));
+      if (searches && passed_ == 0) return PETSC_SUCCESS;
       PetscCall(Extract(found));
       PetscCall(pencil_.Measure(found, grades));
+      PetscCall(PetscInfo(eps_, "Of %td measured pairs, %td are accurate and %td acceptable; %td products so far\n", found.size(),
+                          grades.accurate, grades.acceptable, pencil_.products()));
       const Index doubted = grades.accurate < found.size() ? Nearest(schur_, passed_, found.schur[grades.accurate]) : -1;
       if (doubted < 0 || AtLimit(doubted) || grades.shortfall == 0 || Stopped() || tightenings == most_tightenings) break;
       slack_ *= grades.shortfall;
     }
-    // What a probe finds may be an artefact of the locked vectors' residuals.
-    if (probes && grades.acceptable < wanted_) return PETSC_SUCCESS;
-    if (!probes) solve_steps_ = std::max(solve_steps_, steps_);
+    // What a search finds may be an artefact of the locked vectors' residuals.
+    if (searches && grades.acceptable < wanted_) return PETSC_SUCCESS;
+    if (!searches) solve_steps_ = std::max(solve_steps_, steps_);
 
     // Pairs that a lazy round leaves merely acceptable go on in a strict one.
     const Index before = locked_.size();
-    const bool again = lazy_ && !probes && !Stopped() && grades.accurate < found.size();
+    const bool again = lazy_ && !searches && !Stopped() && grades.accurate < found.size();
     const Index good = again ? grades.accurate : grades.acceptable;
     stall_ = exhausted_ && good == found.size() ? Stall::NoMoreValues : grades.obstacle;
     strict_ = strict_ || again;
@@ -105,26 +107,36 @@ private:
     found.Shrink(good);
     locked_ = std::move(found);
     if (swamped_) pencil_.SetDominant(good);
-    patience_ = good < wanted_ ? 0 : ProbeLength(probes);
-    more = !Stopped() && (good < wanted_ ? again || good > before : patience_ > 0);
+    more = !Stopped() && (again || good > before);
+    if (!Stopped() && good >= wanted_) PetscCall(Probe(more));
+    patience_ = good < wanted_ ? 0 : solve_steps_ + spare_steps;
     return PETSC_SUCCESS;
   }
 
-  // One starting vector shows one copy of a multiple value, and one that is not random may miss any value.
-  Index ProbeLength(bool probed)
+  // Whether a value may still be missing. A random start has shown a copy of each value that was locked before it.
+  PetscErrorCode Probe(bool &missed)
   {
-    const bool single = wanted_ <= (locked_.schur.Splits(1) ? 2 : 1);
-    if (exhausted_ || (single && (probed || !biased_))) return 0;
-    if (probed || pencil_.HasCopies(locked_)) return solve_steps_ + spare_steps;
-    // The errors of a long lazy round bring out copies sooner than SLEPc's do.
-    if (lazy_ && restarts_ >= watched_cycles && !biased_) return 0;
-    const Index share = solve_steps_ / (pencil_.st().inverse() ? solves_over_probe : steps_over_probe);
-    return std::max(biased_ ? spare_steps : fewest_steps, std::min<Index>(share, eps_->ncv));
+    Matrix start;
+    missed = false;
+    if (exhausted_ || !(biased_ || pencil_.ClearlyPrecedes(schur_[0], locked_.Last()))) return pencil_.failure();
+    PetscCall(DrawStart(start));
+    const Index most_steps = std::max(spare_steps, solve_steps_ / steps_over_probe), before = pencil_.products();
+    PetscCall(ProbeForMissedValue(pencil_, locked_, arnoldi_, ritz_, passed_, start, biased_, most_steps, missed));
+    return PetscInfo(eps_, "A probe of %td products sees %s missed value\n", pencil_.products() - before, missed ? "a" : "no");
   }
+
+  PetscErrorCode DrawStart(Matrix &x)
+  {
+    PetscCall(x.Allocate(rows_->n, 1));
+    FillUniform(seed_, drawn_++, rows_->rstart, x);
+    return PETSC_SUCCESS;
+  }
+
+  // A second solve pays only for half the digits, or for a test on true residuals.
+  PetscErrorCode Apply(ConstView x, View y) { return pencil_.ApplyBeside(locked_, x, y, eps_->trueres ? eps_->tol : pencil_.Guard()); }
 
   PetscErrorCode StartFromSum(ConstView vectors)
   {
-    biased_ = biased_ || vectors.cols > 0;
     PetscCall(start_.AllocateZero(vectors.rows, vectors.cols > 0));
     for (Index j = 0; j < vectors.cols; ++j) Add(1, vectors.Columns(j, 1), start_);
     return PETSC_SUCCESS;
@@ -133,7 +145,7 @@ private:
   PetscErrorCode Begin()
   {
     Arnoldi::Settings settings;
-    settings.capacity = std::max<Index>(eps_->ncv, wanted_ + fewest_steps) - locked_.size();
+    settings.capacity = std::max<Index>(eps_->ncv, wanted_ + 2 * fewest_steps) - locked_.size();
     if (locked_.size() > 0) settings.capacity = std::max(settings.capacity, spare_steps + fewest_steps);
     settings.stream = arnoldi_.draws();
     PetscCall(arnoldi_.SetUp(rows_, self_.source, settings, locked_.columns));
@@ -142,6 +154,7 @@ private:
     pencil_.norm = 0;
     slack_ = arnoldi_.exact() ? 1 : distortion;
     exhausted_ = lazy_ = false;
+    biased_ = start_.cols > 0;
     // A solve costs more than a thorough step, and its errors are not known.
     strict_ = strict_ || pencil_.st().solves() || arnoldi_.exact();
     AllowGrowth(eps_->tol / dominance);
@@ -161,14 +174,11 @@ private:
   {
     const bool random = start_.cols == 0;
     Matrix x = std::move(start_), image;
-    if (random) {
-      PetscCall(x.Allocate(rows_->n, 1));
-      FillUniform(seed_, drawn_++, rows_->rstart, x);
-    }
+    if (random) PetscCall(DrawStart(x));
     if (pencil_.st().inverse()) {
       PetscCall(ProjectOut(comm_, arnoldi_.relation().F(), x, image));
       PetscCall(image.Allocate(x.rows, 1));
-      PetscCall(pencil_.ApplyBeside(locked_, x, image));
+      PetscCall(Apply(x, image));
       x = std::move(image);
     }
     PetscCall(arnoldi_.Start(x, outcome));
@@ -182,16 +192,19 @@ private:
     const Transformation &st = pencil_.st();
     const double cost = (st.Shifted() ? st.Shifted()->ProductCost() : 0) + double(rows_->N) * (step_cost + (st.solves() ? solve_cost : 0));
     const Index least = patience_ > 0 ? fewest_steps : wanted_ - locked_.size() + (st.inverse() ? 1 : spare_steps);
+    // The cost of an inverse is a guess, so it does not wait long.
+    const Index due = st.inverse() ? NextCheck(arnoldi_.size()) : arnoldi_.capacity();
     for (double work = 0; !arnoldi_.Full() && !exhausted_;) {
       Outcome outcome = Outcome::Independent;
       const bool starts = arnoldi_.relation().pending() == 0;
       if (starts) PetscCall(Refill(outcome));
-      else PetscCall(arnoldi_.Step([this](ConstView x, View y) { return pencil_.ApplyBeside(locked_, x, y); }, outcome));
+      else PetscCall(arnoldi_.Step([this](ConstView x, View y) { return Apply(x, y); }, outcome));
       PetscCheck(outcome != Outcome::NotFinite, comm_, PETSC_ERR_FP, "The matrix has NaN or Inf, or entries so large that they overflow");
       if (starts) continue;
       work += cost;
       if (++steps_ == patience_) break;
-      if (counts_ && restarts_ < watched_cycles && steps_ >= least && work >= check_interval * std::pow(arnoldi_.size(), 3)) break;
+      const bool pays = arnoldi_.size() >= due || work >= check_interval * std::pow(arnoldi_.size(), 3);
+      if (counts_ && restarts_ < watched_cycles && steps_ >= least && pays) break;
     }
     exhausted_ = exhausted_ || arnoldi_.relation().fixed() + arnoldi_.size() >= rows_->N;
     return PETSC_SUCCESS;
@@ -207,11 +220,11 @@ private:
         ++eps_->its;
       }
       PetscCall(Grow());
-      PetscCall(SolveProjection());
+      PetscCall(ritz_.Compute(arnoldi_, pencil_.Order()));
       PetscCall(Check());
       ready = exhausted_ || swamped_ || (counts_ ? passed_ >= needed_ : passed_ + fewest_steps > arnoldi_.capacity());
       if (patience_ > 0 && passed_ == 0) {
-        // A probe goes on for a value in front, but some orders always put unconverged ones there.
+        // A search goes on for a value in front, but some orders always put unconverged ones there.
         ready = exhausted_ || (needed_ == 0 ? steps_ >= patience_ || NextIsResolved() : steps_ >= 2 * (solve_steps_ + spare_steps));
       } else if (!ready && arnoldi_.Full()) {
         PetscCall(Report(converged_, 0, false));
@@ -224,30 +237,11 @@ private:
     return PETSC_SUCCESS;
   }
 
-  PetscErrorCode SolveProjection()
-  {
-    const Index m = arnoldi_.size();
-    Matrix h, y, along;
-    PetscCall(arnoldi_.Projection(h));
-    PetscCheck(AllFinite(h), comm_, PETSC_ERR_FP, "The matrix has entries so large that they overflow");
-    PetscCall(schur_.ComputeShared(comm_, h.Rows(0, m), m, pencil_.Order()));
-    PetscCall(schur_.SharedEigenvectors(comm_, y));
-    PetscCall(last_row_.AllocateZero(1, m));
-    PetscCall(along.AllocateZero(1, m));
-    AddPlainProduct(h.Rows(m, h.rows - m), schur_.q, last_row_);
-    AddPlainProduct(last_row_, y, along);
-    PetscCall(residuals_.Allocate(m));
-    for (Index i = 0; i < m; ++i) {
-      const Index partner = schur_.Splits(i + 1) ? i + 1 : schur_.Splits(i) ? i - 1 : i;
-      residuals_[i] = std::hypot(PetscAbsScalar(along(0, i)), partner == i ? 0 : PetscAbsScalar(along(0, partner)));
-      pencil_.norm = std::max(pencil_.norm, std::abs(schur_[i]));
-    }
-    return estimates_.Allocate(m);
-  }
-
   // Finds how many Ritz values are among the wanted ones, and how many of those pass.
   PetscErrorCode Check()
   {
+    for (Index i = 0; i < arnoldi_.size(); ++i) pencil_.norm = std::max(pencil_.norm, std::abs(schur_[i]));
+    PetscCall(estimates_.Allocate(arnoldi_.size()));
     const PetscReal tolerance = eps_->tol, norm = pencil_.norm;
     PetscReal smallest = PETSC_MAX_REAL;
     needed_ = passed_ = 0;
@@ -256,7 +250,7 @@ private:
     for (Index i = 0, ahead = 0; i < arnoldi_.size(); ++i) {
       const Value ritz = schur_[i];
       const bool second = schur_.Splits(i);
-      const PetscReal residual = slack_ * residuals_[i], size = std::abs(ritz);
+      const PetscReal residual = slack_ * ritz_.residuals[i], size = std::abs(ritz);
       PetscCall(pencil_.Estimate(ritz, residual, estimates_[i]));
       while (ahead < locked_.size() && !second && !pencil_.ClearlyPrecedes(ritz, locked_.schur[ahead])) ++ahead;
       if (needed_ < i || (ahead + i >= (counts_ ? wanted_ : eps_->ncv) && !second)) continue;
@@ -276,14 +270,13 @@ private:
     return pencil_.failure();
   }
 
-  bool AtLimit(Index i) const { return residuals_[i] <= least_residual * pencil_.norm; }
+  bool AtLimit(Index i) const { return ritz_.residuals[i] <= least_residual * pencil_.norm; }
   bool Stopped() const { return eps_->reason != EPS_CONVERGED_ITERATING && eps_->reason != EPS_CONVERGED_TOL; }
 
   bool NextIsResolved()
   {
-    const Index last = locked_.size() - (locked_.schur.Splits(locked_.size() - 1) ? 2 : 1);
     return steps_ >= fewest_steps &&
-           residuals_[0] <= std::max(resolved * std::abs(schur_[0] - locked_.schur[last]), pencil_.Blur(schur_[0]));
+           ritz_.residuals[0] <= std::max(resolved * std::abs(schur_[0] - locked_.Last()), pencil_.Blur(schur_[0]));
   }
 
   // The locked vectors and the Schur vectors that have passed. Each pair keeps the estimate of the one that it came from.
@@ -296,7 +289,7 @@ private:
     Copy(schur_.q.Columns(0, k), mix);
     // Op V q T^-1 takes no product, and under an inverse its residuals are small for the user's matrices too.
     if (purifies) {
-      Copy(last_row_.Columns(0, k), mix.Rows(m, 1));
+      Copy(ritz_.last_row.Columns(0, k), mix.Rows(m, 1));
       schur_.SolveRight(mix.Rows(m, 1));
       for (Index j = 0; j < k; ++j) mix(m, j) = PetscAbsScalar(mix(m, j)) < 1 ? mix(m, j) : 0;
     }
@@ -339,10 +332,10 @@ private:
   std::uint64_t seed_ = 0;
   Index drawn_ = 0;
 
-  // Between rounds: the result so far, and how the next begins. It is a probe of up to patience_ steps, unless that is 0.
+  // Between rounds: the result so far, and how the next begins. It is a search of up to patience_ steps, unless that is 0.
   Subspace locked_;
   Matrix start_;
-  bool biased_ = false, strict_ = false;
+  bool strict_ = false;
   Index patience_ = 0, solve_steps_ = 0;
   Stall stall_ = Stall::Rounding;
 
@@ -350,12 +343,12 @@ private:
   Arnoldi arnoldi_;
   Index steps_ = 0, restarts_ = 0;
   PetscReal slack_ = 1;
-  bool lazy_ = false, exhausted_ = false;
+  bool biased_ = false, lazy_ = false, exhausted_ = false;
 
-  // Of the last check. The row is s q, and converged_ includes the locked values.
-  SchurForm schur_;
-  Matrix last_row_;
-  Array<PetscReal> residuals_, estimates_;
+  // Of the last check. converged_ includes the locked values.
+  RitzValues ritz_;
+  const SchurForm &schur_ = ritz_.schur;
+  Array<PetscReal> estimates_;
   Index needed_ = 0, passed_ = 0, converged_ = 0;
   bool swamped_ = false;
 };

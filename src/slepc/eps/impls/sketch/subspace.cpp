@@ -26,6 +26,26 @@ SplitValue::SplitValue(Value value)
 #endif
 }
 
+PetscErrorCode RitzValues::Compute(const Arnoldi &arnoldi, const SchurForm::Order &order)
+{
+  const Index m = arnoldi.active();
+  Matrix y, along;
+  PetscCall(arnoldi.Projection(h));
+  PetscCheck(AllFinite(h), arnoldi.comm(), PETSC_ERR_FP, "The matrix has entries so large that they overflow");
+  PetscCall(schur.ComputeShared(arnoldi.comm(), h.Rows(0, m), m, order));
+  PetscCall(schur.SharedEigenvectors(arnoldi.comm(), y));
+  PetscCall(last_row.AllocateZero(1, m));
+  PetscCall(along.AllocateZero(1, m));
+  AddPlainProduct(h.Rows(m, h.rows - m), schur.q, last_row);
+  AddPlainProduct(last_row, y, along);
+  PetscCall(residuals.Allocate(m));
+  for (Index i = 0; i < m; ++i) {
+    const Index partner = schur.Splits(i + 1) ? i + 1 : schur.Splits(i) ? i - 1 : i;
+    residuals[i] = std::hypot(PetscAbsScalar(along(0, i)), partner == i ? 0 : PetscAbsScalar(along(0, partner)));
+  }
+  return PETSC_SUCCESS;
+}
+
 // To be orthogonal to the constraints in B is to be so to their products with B in the Euclidean sense.
 PetscErrorCode GeneralPencil::Open(EPS eps, Subspace &empty)
 {
@@ -64,7 +84,7 @@ Value GeneralPencil::Eigenvalue(Value ritz)
 
 // If the target is all but an eigenvalue, y lies along the dominant vectors, and the rest is lost in the rounding. But it shows which
 // multiple of those vectors to take from x, and that changes a second product only along them.
-PetscErrorCode GeneralPencil::ApplyBeside(const Subspace &locked, ConstView x, View y)
+PetscErrorCode GeneralPencil::ApplyBeside(const Subspace &locked, ConstView x, View y, PetscReal accuracy)
 {
   const ConstView q = locked.Q().Columns(0, std::min(dominant_, locked.size()));
   Matrix along, inverse, mix, cleared;
@@ -73,8 +93,7 @@ PetscErrorCode GeneralPencil::ApplyBeside(const Subspace &locked, ConstView x, V
   if (q.cols == 0) return PETSC_SUCCESS;
   PetscCall(ProjectOut(comm_, q, y, along));
   PetscCall(ColumnNorms(comm_, y, rest));
-  // A second solve pays only for half the digits, or for a test on true residuals.
-  if (PETSC_MACHINE_EPSILON * PlainNorm(along) <= (eps_->trueres ? eps_->tol : Guard()) * rest[0]) return PETSC_SUCCESS;
+  if (PETSC_MACHINE_EPSILON * PlainNorm(along) <= accuracy * rest[0]) return PETSC_SUCCESS;
   PetscCall(inverse.Allocate(q.cols, q.cols));
   FillIdentity(inverse);
   locked.schur.SolveRight(inverse);
@@ -130,6 +149,8 @@ PetscErrorCode GeneralPencil::Test(Value value, PetscReal residual, PetscReal &e
 
 PetscErrorCode GeneralPencil::Estimate(Value ritz, PetscReal residual, PetscReal &estimate)
 {
+  // A test on true residuals is left to the measurement, which tightens this guess if B is large.
+  if (eps_->trueres && st_.inverse() && st_.built_in()) return Test(Eigenvalue(ritz), residual / std::abs(ritz) / std::abs(ritz), estimate);
   const bool back = st_.Shifted() || eps_->conv == EPS_CONV_NORM;
   return Test(back ? Eigenvalue(ritz) : Own(ritz).Joined(), residual * st_.ResidualFactor(), estimate);
 }
@@ -172,16 +193,6 @@ PetscErrorCode GeneralPencil::Join(const Subspace &locked, ConstView t, Index co
   space.Shrink(std::min(all, count + space.schur.Splits(count)));
   PetscCall(space.values.Allocate(all));
   return space.estimates.Allocate(all);
-}
-
-bool GeneralPencil::HasCopies(const Subspace &space)
-{
-  for (Index j = 1; j < space.size(); ++j) {
-    const PetscReal blur = tie * Blur(space.schur[j]);
-    for (Index i = 0; i < j; ++i)
-      if (std::abs(space.schur[i] - space.schur[j]) <= blur) return true;
-  }
-  return false;
 }
 
 PetscErrorCode GeneralPencil::Store(Subspace &space, Matrix &y) const

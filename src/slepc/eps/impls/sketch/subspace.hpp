@@ -1,7 +1,7 @@
 // A non-Hermitian problem A x = λ B x of an EPS, an invariant subspace of it, and what products with A and B show of its pairs.
 #pragma once
 
-#include "dense/schur.hpp"
+#include "krylov/arnoldi.hpp"
 #include "krylov/engine.hpp"
 #include "slepc/eps/interface/transformation.hpp"
 
@@ -22,10 +22,28 @@ struct SplitValue {
   PetscScalar real = 0, imaginary = 0;
 };
 
+// The Schur form of a process's projection h, with the row s under it. last_row is s q.
+struct RitzValues {
+  // In this order. Collective.
+  PetscErrorCode Compute(const Arnoldi &arnoldi, const SchurForm::Order &order);
+
+  Matrix h, last_row;
+  SchurForm schur;
+  Array<PetscReal> residuals;
+};
+
+// Checks that are this far apart waste at most a fifth of the steps, and cost twice as much as the last of them.
+inline Index NextCheck(Index size)
+{
+  return size + std::max<Index>(size / 4, 1);
+}
+
 // The columns [F, Q] are orthonormal, F holds the constraints, and Op Q = Q T but for a part along those and a small residual.
 struct Subspace {
   Index size() const { return columns.cols - fixed; }
   View Q() const { return columns.Columns(fixed, size()); }
+  // The last value, or the better of a pair.
+  Value Last() const { return schur[size() - (schur.Splits(size() - 1) ? 2 : 1)]; }
   void Shrink(Index count) { columns.KeepColumns(fixed + count); }
 
   Matrix columns;
@@ -58,8 +76,9 @@ public:
   Index products() const { return products_; }
   PetscErrorCode failure() const { return failure_; }
 
-  // y = Op x, but for a part along the locked vectors. So many of those have values that dominate all others.
-  PetscErrorCode ApplyBeside(const Subspace &locked, ConstView x, View y);
+  // y = Op x, but for a part along the locked vectors. So many of those have values that dominate all others, and the rounding errors that
+  // they cause are kept below this fraction of y.
+  PetscErrorCode ApplyBeside(const Subspace &locked, ConstView x, View y, PetscReal accuracy);
   void SetDominant(Index count) { dominant_ = count; }
 
   // These take values of the operator. The first gives that of the ST's own operator, which monitors expect.
@@ -76,7 +95,6 @@ public:
 
   // The last columns of space are X with Op X = X t, but for a part along the locked vectors. Makes it the first count values of both.
   PetscErrorCode Join(const Subspace &locked, ConstView t, Index count, Subspace &space);
-  bool HasCopies(const Subspace &space);
   // Also sets the user's values, as far as they are acceptable.
   PetscErrorCode Measure(Subspace &space, Grades &grades);
   // Leaves the values and the invariant subspace in the solver. The eigenvectors are its basis times y.
