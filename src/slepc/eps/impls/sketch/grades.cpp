@@ -63,6 +63,7 @@ public:
     if (grades.accurate == place_ && grade != Grade::Accurate && !infinite)
       grades.shortfall = excess_ >= 1 ? 2 * excess_ : grade == Grade::Wrong ? usual_shortfall : 0;
     if (grades.accurate == place_ && grade == Grade::Accurate) grades.accurate += width_;
+    if (grade == Grade::Acceptable && near && st_.solves()) grades.noise = std::max(grades.noise, error_ / size_);
     if (grade != Grade::Wrong) grades.acceptable += width_;
     else if (infinite) grades.obstacle = Stall::NoMoreValues;
     else if (error_ / size_ * pencil_.Size(ritz_) > dominance * rounding) grades.obstacle = Stall::Noise;

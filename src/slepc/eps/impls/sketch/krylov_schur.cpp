@@ -106,6 +106,7 @@ private:
     PetscCall(StartFromSum(found.Q().Columns(good, again ? found.size() - good : 0)));
     found.Shrink(good);
     locked_ = std::move(found);
+    pencil_.noise = grades.noise;
     if (swamped_) pencil_.SetDominant(good);
     more = !Stopped() && (again || good > before);
     if (!Stopped() && good >= wanted_) PetscCall(Probe(more));

@@ -123,7 +123,7 @@ bool GeneralPencil::ClearlyPrecedes(Value a, Value b)
 
 PetscReal GeneralPencil::Blur(Value ritz)
 {
-  return std::max(eps_->tol * Size(ritz), rounding_floor * (st_.inverse() ? std::abs(ritz) : norm));
+  return std::max(std::max(eps_->tol, noise) * Size(ritz), rounding_floor * (st_.inverse() ? std::abs(ritz) : norm));
 }
 
 PetscReal GeneralPencil::Guard() const

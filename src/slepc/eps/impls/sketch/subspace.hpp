@@ -62,6 +62,8 @@ struct Grades {
   Index accurate = 0, acceptable = 0;
   // By what factor the residual of the first that is not accurate should fall, or 0 if that would not help.
   PetscReal shortfall = 0;
+  // The largest relative error that inexact solves have left in an acceptable value.
+  PetscReal noise = 0;
   // What is amiss with the first that is wrong.
   Stall obstacle = Stall::Rounding;
 };
@@ -85,7 +87,7 @@ public:
   SplitValue Own(Value ritz) const;
   SchurForm::Order Order();
   bool ClearlyPrecedes(Value a, Value b);
-  // What a relative error of the value refers to, and how far the tolerance or rounding lets it be off.
+  // What a relative error of the value refers to, and how far the tolerance, noise or rounding lets it be off.
   PetscReal Size(Value ritz) { return std::abs(st_.Shifted() ? Eigenvalue(ritz) : ritz); }
   PetscReal Blur(Value ritz);
   // The user's convergence test on a residual of the operator, as SLEPc's Krylov solvers make it.
@@ -102,6 +104,8 @@ public:
 
   // Of the operator without the locked values, as far as it is known.
   PetscReal norm = 0;
+  // That of the locked values, as in Grades.
+  PetscReal noise = 0;
 
 private:
   friend class PairMeasurement;
