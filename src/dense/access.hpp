@@ -39,4 +39,16 @@ PetscErrorCode WrapDense(PetscLayout rows, View local, Mat *dense, PetscInt loca
 // A dense matrix that owns these entries. They are copied only if their storage has much room to spare. Collective.
 PetscErrorCode MoveToDense(PetscLayout rows, Matrix local, Mat *dense, PetscInt local_columns = PETSC_DECIDE);
 
+// Runs function while two vectors in the host's memory have these columns for their arrays.
+template <typename Function>
+PetscErrorCode WithArrays(Vec in, ConstView x, Vec out, View y, Function function)
+{
+  PetscCall(VecPlaceArray(in, x.data));
+  PetscCall(VecPlaceArray(out, y.data));
+  const PetscErrorCode code = function();
+  PetscCall(VecResetArray(in));
+  PetscCall(VecResetArray(out));
+  return code;
+}
+
 } // namespace petscsketch

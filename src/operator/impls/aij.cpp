@@ -98,8 +98,14 @@ public:
     return own_.Open(own);
   }
 
+  // For one vector PETSc's own loop is the fastest, above all if the rows differ in length. A subtype may need other vectors.
   PetscErrorCode Mult(ConstView x, View y) override
   {
+    if (x.cols == 1 && IsOfType(mat(), MATSEQAIJ, MATMPIAIJ)) {
+      if (!x_) PetscCall(VecCreateMPIWithArray(comm(), 1, cols()->n, cols()->N, nullptr, x_.out()));
+      if (!y_) PetscCall(VecCreateMPIWithArray(comm(), 1, rows()->n, rows()->N, nullptr, y_.out()));
+      return WithArrays(x_, x, y_, y, [&] { return MatMult(mat(), x_, y_); });
+    }
     PetscCall(Connect());
     return ForEachSweep(x.cols, [&](Index j, Index count, Index width) -> PetscErrorCode {
       PetscCall(in_.AllocateZero(width, used_.count()));
@@ -275,6 +281,7 @@ private:
   UsedColumns used_;
   bool connected_ = false;
   // Work space, which is kept because an iteration makes many small products.
+  VecHandle x_, y_;
   Lanes in_, out_, between_, slab_, ghost_rows_, ghost_sums_;
 };
 

@@ -87,10 +87,14 @@ def rightmost(bench: Harness, ranks: int) -> None:
 
 
 def convection(bench: Harness, ranks: int) -> None:
-    """The factorization is timed too."""
+    """The factorization is timed too. At the same tolerance the peer's residuals are far above ours, so it also runs at lower ones."""
     solver = "umfpack" if ranks == 1 else "mumps"
     options = f"-mass -eps_gen_non_hermitian -st_type sinvert -eps_target 0 -st_pc_factor_mat_solver_type {solver}"
-    judge(bench, bench.run("10 values of a flow with a mass matrix", ranks, "-input convection", eps_variants(10, 2, options, [""])), 1)
+    variants = eps_variants(10, 3 - min(ranks, 2), options, ["", "-eps_tol 1e-9", "-eps_tol 1e-10"] if ranks == 1 else [""])
+    ours, *peers = bench.run("10 values of a flow with a mass matrix", ranks, "-input convection", variants)
+    judge(bench, [ours, peers[0]], 1)
+    if ranks == 1:
+        bench.compare(ours, fastest(peers, 1e-8), "speed-up", 1)
 
 
 def pulse(bench: Harness, ranks: int) -> None:

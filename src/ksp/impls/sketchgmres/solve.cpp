@@ -61,14 +61,7 @@ PetscErrorCode Apply(KSP ksp, Vec in, Vec out)
 PetscErrorCode Product(KSP ksp, bool plain, ConstView x, View y)
 {
   const Vec in = ksp->work[0], out = ksp->work[1];
-  if (plain) {
-    PetscCall(VecPlaceArray(in, x.data));
-    PetscCall(VecPlaceArray(out, y.data));
-    const PetscErrorCode code = Apply(ksp, in, out);
-    PetscCall(VecResetArray(in));
-    PetscCall(VecResetArray(out));
-    return code;
-  }
+  if (plain) return WithArrays(in, x, out, y, [&] { return Apply(ksp, in, out); });
   WriteAccess input;
   ReadAccess output;
   PetscCall(input.Open(in));
