@@ -59,6 +59,21 @@ def scattered(n):
     return sp.random(n, n, min(1, 8 / n), random_state=n, data_rvs=rng.standard_normal) + sp.diags(8 * rng.random(n) ** 20), None
 
 
+def planted(seed, n=300):
+    """A sparse matrix that is far from normal, and its values: real or conjugate, and a third of them double or triple."""
+    rng, blocks, values = np.random.default_rng(seed), [], []
+    for real in -0.3 - np.cumsum(rng.exponential(1, n // 2)):
+        turn, copies = 3 * rng.random() * (rng.random() < 0.3), rng.choice([1, 1, 1, 1, 2, 3])
+        blocks += copies * [[[real, turn], [-turn, real]] if turn else [[real]]]
+        values += copies * ([real + 1j * turn, real - 1j * turn] if turn else [real])
+    a, n = sp.block_diag(blocks), len(values)
+    for _ in range(2):
+        rows, columns = rng.permutation(n)[:n // 2 * 2].reshape(2, -1)
+        shear = sp.csr_matrix((rng.standard_normal(n // 2), (rows, columns)), (n, n))
+        a = (sp.identity(n) + shear) @ a @ (sp.identity(n) - shear)
+    return a, np.array(values, complex)
+
+
 def reference(a, b, finite=None):
     """The finite values, and for each what a residual of 1, in the unit of the values, may move it by."""
     b = np.identity(a.shape[0]) if b is None else b.toarray()

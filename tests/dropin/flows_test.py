@@ -81,6 +81,24 @@ class Orders(Case):
         self.right(solve(a, None, "-eps_nev 2"), [2, 2], 1e-4)
 
 
+class Copies(Case):
+    def test_planted_copies_are_found_up_to_the_last_value(self):
+        for seed in range(12 if COMM.size == 1 else 2):
+            a, values = flows.planted(seed)
+            for text, key in (("-eps_largest_real", lambda x: -x.real), (f"{INVERT} {PIVOTING}", abs)):
+                with self.subTest(seed=seed, text=text):
+                    np.testing.assert_allclose(key(solve(a, None, f"{text} -eps_nev 7").values[:7]), np.sort(key(values))[:7], 1e-5)
+
+    def test_a_copy_is_found_after_a_long_solve(self):
+        outcome = solve(flows.brusselator(30, 1)[0], None, f"{RIGHTMOST} 6")
+        self.right(outcome, rightmost(flows.brusselator_values(30, 1), 6))
+
+    def test_a_copy_is_found_if_the_krylov_space_runs_out(self):
+        """Rounding errors, and with them the copy, then make up the last vectors of the basis."""
+        a, b, values, _ = models.pencil(models.stokes(4))
+        self.right(solve(a, b, f"{INVERT} {PIVOTING} -eps_nev 5 -eps_tol 1e-12"), values[:5])
+
+
 class FiniteElements(Case):
     def test_the_copies_of_a_square_membrane_have_independent_vectors(self):
         a, b, values, _ = models.pencil(models.membrane(16, 1))
