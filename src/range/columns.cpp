@@ -53,7 +53,11 @@ public:
   }
 
   // A round of k proposals evaluates a k x k block besides its columns, so k is kept well below the size of the matrix.
-  Index RoundSize() const override { return std::clamp<Index>(matrix().rows()->N / 16, 32, ColumnSource::RoundSize()); }
+  Index RoundSize() const override
+  {
+    constexpr Index rows_per_proposal = 16, fewest_proposals = 32;
+    return std::clamp<Index>(matrix().rows()->N / rows_per_proposal, fewest_proposals, ColumnSource::RoundSize());
+  }
   double EntryCost() const override
   {
     // An exponential in flops, and how much slower a function is that takes one pair of points at a time.
@@ -136,7 +140,8 @@ public:
     PetscReal difference = 0;
     for (Index k = 0; k < block.rows; ++k) difference = std::max(difference, PetscAbsScalar(block(k, k) - expected(k, 0)));
     // Two ways to compute an entry differ by rounding, and a shell around an iterative solve by its tolerance.
-    const PetscReal size = MaxAbs(expected), rounding = 100 * PETSC_MACHINE_EPSILON * size, noise = size / 100;
+    constexpr PetscReal most_roundings = 100, loosest_solve = PetscReal(0.01);
+    const PetscReal size = MaxAbs(expected), rounding = most_roundings * PETSC_MACHINE_EPSILON * size, noise = loosest_solve * size;
     if (!by_products_ && difference > rounding && Supports(matrix().mat(), MATOP_MULT)) {
       by_products_ = true;
       return Propose(proposed, block);
@@ -154,8 +159,9 @@ public:
     return PETSC_SUCCESS;
   }
 
-  // Every proposal costs a whole column here, even if it is rejected, so the rounds are small.
-  Index RoundSize() const override { return matrix().IsStoredDense() ? 64 : 8; }
+  // Every proposal costs a whole column here, even if it is rejected, so the rounds are small, above all if that takes a product.
+  static constexpr Index copied_columns = 64, multiplied_columns = 8;
+  Index RoundSize() const override { return matrix().IsStoredDense() ? copied_columns : multiplied_columns; }
 
 private:
   PetscErrorCode MultiplyUnitVectors(const Indices &proposed)

@@ -71,7 +71,8 @@ PetscErrorCode BasisFromGram(PetscLayout layout, View gram, Precision precision,
   PetscCall(LeadingVectors(G, precision, false, source, l, factors));
   // G is Hermitian, so its left and right vectors agree. The left ones have been through one more product with G, and are more accurate.
   // In single precision half the digits would be too much to ask. One is enough for a basis, whose error enters squared.
-  const bool survives = precision == Precision::Full || factors.s[rank - 1] > 10 * single_noise * factors.s[0];
+  constexpr PetscReal one_digit = 10;
+  const bool survives = precision == Precision::Full || factors.s[rank - 1] > one_digit * single_noise * factors.s[0];
   if (survives && SurvivesSquaring(factors.s[rank - 1], factors.s[0])) basis = std::move(factors.u);
   return PETSC_SUCCESS;
 }
@@ -100,7 +101,8 @@ bool CompressionPays(const TallOperator &A, Index rank)
 // Beyond the free vectors, more rows of Ω improve the accuracy at less cost than more vectors do.
 Index CompressedWidth(Index rank)
 {
-  return rank + std::max(std::clamp<Index>(free_vectors - rank, 4, 16), rank / 32);
+  constexpr Index fewest_spare = 4, most_spare = 16, rank_per_spare = 32;
+  return rank + std::max(std::clamp<Index>(free_vectors - rank, fewest_spare, most_spare), rank / rank_per_spare);
 }
 
 bool GramPays(const TallOperator &A, Index l)

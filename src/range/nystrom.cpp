@@ -102,7 +102,8 @@ PetscErrorCode FactorOnRoot(View g, Core &core)
   for (Index i = 0; i < g.rows; ++i) core.defects.trace += PetscRealPart(g(i, i));
   const double asymmetry = MaxAbs(skew) / scale;
   // The products that made the core may have been rounded more often than its own sums.
-  for (const double tolerance : {rounding, 8 * rounding, 64 * rounding}) {
+  constexpr double more_often = 8;
+  for (const double tolerance : {rounding, more_often * rounding, more_often * more_often * rounding}) {
     double remainder = 0;
     if (tolerance < asymmetry) continue;
     PetscCall(FactorDownTo(g, tolerance * scale, core, remainder));
