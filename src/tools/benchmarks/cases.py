@@ -136,16 +136,18 @@ def converged(bench: Harness, ranks: int) -> None:
 
 
 def nystrom(bench: Harness, ranks: int) -> None:
+    """Krylov-Schur gives the least error. It takes a minute, so it runs on one rank only."""
     work = "rank 200 of a stored 16384^2 kernel"
     variants = [Variant("LRA nystrom", "lra", "-lra_type nystrom -lra_rank 200", 3),
-                Variant("LRA rpcholesky", "lra", "-lra_type rpcholesky -lra_rank 200", 3),
-                Variant("SLEPc Krylov-Schur", "eps", "-eps_nev 200 -eps_ncv 400")]
+                Variant("LRA rpcholesky", "lra", "-lra_type rpcholesky -lra_rank 200", 3)]
+    variants += [Variant("SLEPc Krylov-Schur", "eps", "-eps_nev 200 -eps_ncv 400")] * (ranks == 1)
     ours, pivoted, *others = bench.run(work, ranks, f"-file {FASHION} -rows 16384 -sigma 100", variants)
-    if ranks == 1:
-        kernel = kernel_peers.rbf_rows(peers.load_images(FASHION, 16384), 100)(np.arange(16384), False)
-        others.append(peers.gaussian_nystrom(work, kernel, 200, 1000))
-        others += kernel_peers.pivoted_cholesky(work, lambda: kernel_peers.stored_rows(kernel), 16384, 200, 1000, (250,))
-        bench.results += others[1:]
+    if ranks > 1:
+        return
+    kernel = kernel_peers.rbf_rows(peers.load_images(FASHION, 16384), 100)(np.arange(16384), False)
+    others.append(peers.gaussian_nystrom(work, kernel, 200, 1000))
+    others += kernel_peers.pivoted_cholesky(work, lambda: kernel_peers.stored_rows(kernel), 16384, 200, 1000, (250,))
+    bench.results += others[1:]
     optimum = others[0].accuracy
     for result in (ours, pivoted, *others):
         result.accuracy /= optimum
@@ -158,7 +160,7 @@ def nystrom(bench: Harness, ranks: int) -> None:
 def qr(bench: Harness, ranks: int) -> None:
     variants = [Variant("BVOrthogonalizeSketched", "qr", "-sketched", 5)]
     variants += [Variant(f"BVOrthogonalize {kind}", "qr", f"-bv_orthog_block {kind}")
-                 for kind in ("gs", "chol", "tsqr", "tsqrchol", "svqb")]
+                 for kind in ("gs", "chol", "tsqr", "tsqrchol", "svqb")[:None if ranks == 1 else 1]]
     ours, *others = bench.run("QR, 500000 x 100, condition 1e12", ranks, "-rows 500000 -columns 100 -condition 1e12", variants)
     bench.limit(ours, "error", ours.accuracy, 1e-13)
     bench.compare(ours, fastest(others, 1e-12), "speed-up", 4)

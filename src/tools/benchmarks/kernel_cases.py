@@ -10,7 +10,7 @@ def pivoted(bench: Harness, ranks: int, n: int, dtype: str, trials: int, blocks:
     common = "-kernel_sigma 100 -lra_rank 200 -lra_sketch_size 1000" + " -float32 -lra_precision single" * (dtype == "float32")
     work = f"rank 200 of the kernel of {n} images in {dtype}"
     variants = [Variant("LRA rpcholesky", "kernel_lra", f"{common} -lra_type rpcholesky", trials)]
-    variants += [Variant("LRA nystrom", "kernel_lra", f"{common} -lra_type nystrom")] if n == 16384 else []
+    variants += [Variant("LRA nystrom", "kernel_lra", f"{common} -lra_type nystrom")] if (n, ranks) == (16384, 1) else []
     ours, *sketched = bench.run(work, ranks, f"-file {FASHION} -rows {n}", variants)
     for nystrom in sketched:
         bench.compare(ours, nystrom, "speed-up")

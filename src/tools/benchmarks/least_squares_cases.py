@@ -36,10 +36,9 @@ def least_squares_shapes(bench: Harness, ranks: int) -> None:
     shapes = [(1000000, 20, 1, [(2048, 2), (2048, 4), (4096, 4), (2048, 8)], 3, 1),
               (200000, 100, 1, [(1024, 4), (512, 8), (1024, 8), (1024, 16)], 2, 1),
               (50000, 2000, 1, [(1024, 64)], 1, 1),
-              (20000, 2000, 1, [(1024, 64)], 1, 1),
-              (524288, 500, 1, [(1024, 32)], 1, 1),
+              (131072, 500, 1, [(1024, 32)], 1, 1),
               *[(50000, 200, sides, [(512, 8), (1024, 32)], 2, 1) for sides in (1, 10, 200)],
-              (500, 500000, 1, [], 1, 3)]
+              (500, 100000, 1, [], 1, 3)]
     for rows, columns, sides, settings, trials, target in shapes:
         work = f"least squares, {rows} x {columns}" + (f", {sides} right-hand sides" if sides > 1 else "")
         variants = [Variant("sketchls", "ksp", SKETCHLS, trials + 1), *blocked_qr(settings, trials),

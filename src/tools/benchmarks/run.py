@@ -5,6 +5,7 @@ import os
 import platform
 import re
 import sys
+import time
 from dataclasses import asdict
 from pathlib import Path
 
@@ -61,10 +62,12 @@ def main() -> None:
     bench = Harness(arguments.build.resolve(), arguments.launcher, {"cpu": cpu_name()})
     for name in arguments.cases:
         for ranks in arguments.ranks:
+            start = time.monotonic()
             if name == "paper_scaling":
                 cases.paper_scaling(bench, ranks, [int(rows) for rows in arguments.strong_rows])
             else:
                 cases.ALL[name](bench, ranks)
+            print(f"{name} on {ranks} rank(s) took {time.monotonic() - start:.0f} s", file=sys.stderr, flush=True)
     print_table(bench)
     report = dict(machine=bench.machine, results=[asdict(result) for result in bench.results],
                   headlines=[asdict(item) for item in bench.headlines()],
