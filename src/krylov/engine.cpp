@@ -16,9 +16,6 @@ namespace {
 
 // A user's stopping test may go on asking for more when no further pair can converge. The run gives up after so many such iterations.
 constexpr Index patience = 12;
-// A random vector may pass a loose test before any outlying value has shown. So nothing counts before so many more products than values
-// are wanted, which are the fewest that SLEPc's default makes.
-constexpr Index fewest_spare_products = 15;
 // A basis up to this size is checked in every step, so that dominant values are locked at once.
 constexpr Index small_basis = 16;
 // The share of the room beyond the wanted vectors that a restart frees for new steps.

@@ -8,9 +8,8 @@ namespace petscsketch {
 namespace {
 
 constexpr PetscReal eps = PETSC_MACHINE_EPSILON;
-// Over the norm of the operator: what orthogonalizing and solving the projected problem add to a residual, and the residual that a step
-// can still lower.
-constexpr PetscReal relation_error = 20 * eps, least_residual = 16 * eps;
+// Over the norm of the operator: what orthogonalizing and solving the projected problem add to a residual.
+constexpr PetscReal relation_error = 20 * eps;
 // The asymmetry, over the norm, from which on the products are noisy, and that at which the matrices are tested for being Hermitian.
 constexpr PetscReal noisy_from = 10 * rounding_floor, suspicious_from = 1e-3;
 // A value is taken to be this many times its gap to the next.

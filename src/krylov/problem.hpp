@@ -13,6 +13,13 @@ class RitzProcess;
 // The floor: a residual below this fraction of the terms that cancel in it is as small as LAPACK's would be.
 constexpr PetscReal rounding_floor = 100 * PETSC_MACHINE_EPSILON;
 
+// Over the norm of the operator: the residual that a step can still lower.
+constexpr PetscReal least_residual = 16 * PETSC_MACHINE_EPSILON;
+
+// A random vector may pass a loose test before any outlying value has shown. So nothing counts before so many more products than values
+// are wanted, which are the fewest that SLEPc's default makes.
+constexpr Index fewest_spare_products = 15;
+
 // Values that are this far apart are on different scales: the larger are locked first, and excuse no errors of the smaller.
 constexpr PetscReal dominance = 1000;
 

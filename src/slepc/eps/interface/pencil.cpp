@@ -8,8 +8,6 @@
 
 namespace petscsketch {
 
-// A guess at the cost of a solve, for each row. It only decides how often convergence is checked.
-constexpr double solve_cost = 2000;
 // An inverse converges in few steps, so a block wider than two costs more in products than it saves unless this many values are wanted.
 constexpr Index many_for_block_solves = 8;
 // Products need be no more accurate than the tolerance, so only a defect of this many tolerances is an error.

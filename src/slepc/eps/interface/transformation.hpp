@@ -8,6 +8,9 @@
 
 namespace petscsketch {
 
+// A guess at the cost of a solve, for each row. It only decides how often convergence is checked.
+constexpr double solve_cost = 2000;
+
 // With the shift σ, the operator is B^-1 (A - σ B) for the ST shift, and (A - σ B)^-1 B for sinvert. It is the latter for cayley too:
 // Cayley's own is I + (σ + ν) times that, so it has the same Krylov spaces, but does not damp what belongs to huge or infinite values.
 // Any other ST is applied as it is. All but the accessors are collective.

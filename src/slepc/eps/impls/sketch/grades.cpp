@@ -67,7 +67,7 @@ public:
     if (grade != Grade::Wrong) grades.acceptable += width_;
     else if (infinite) grades.obstacle = Stall::NoMoreValues;
     else if (error_ / size_ * pencil_.Size(ritz_) > dominance * rounding) grades.obstacle = Stall::Noise;
-    return BroadcastBytes(pencil_.comm_, &grades, sizeof(grades));
+    return Broadcast(pencil_.comm_, grades);
   }
 
 private:

@@ -13,18 +13,16 @@ namespace petscsketch {
 namespace {
 
 constexpr PetscReal epsilon = PETSC_MACHINE_EPSILON;
-// Over the norm of the operator: the residual that a step can still lower.
-constexpr PetscReal least_residual = 16 * epsilon;
 // A sketched residual is rarely below the true one by more than this factor.
 constexpr PetscReal distortion = PetscReal(1.5);
 // The errors of the relation stay this far below the tolerance, and grow no further while the wanted values are still unknown.
 constexpr PetscReal error_margin = 10, most_growth = 1000;
-// SLEPc takes this many steps beyond the wanted values before it believes any. An inverse shows the largest ones at once.
-constexpr Index spare_steps = 15, fewest_steps = 4;
+// No search ends sooner, and a basis has room for twice as many beyond the wanted values.
+constexpr Index fewest_steps = 4;
 // Each restart makes a check, and only in the first few cycles do further ones save a good part of the work. The unit is that of
 // Operator::ProductCost(), for each row or, for a check, over the cube of the basis. A check waits for four times its cost.
 constexpr Index watched_cycles = 4;
-constexpr double step_cost = 100, solve_cost = 2000, check_interval = 4 * 200;
+constexpr double step_cost = 100, check_interval = 4 * 200;
 // A probe needs about a third of the digits that the solve has gained, so this part of its steps leaves a margin.
 constexpr Index steps_over_probe = 2;
 // A search has found the next value when its residual is this fraction of its distance from the last wanted one.
@@ -110,7 +108,7 @@ private:
     if (swamped_) pencil_.SetDominant(good);
     more = !Stopped() && (again || good > before);
     if (!Stopped() && good >= wanted_) PetscCall(Probe(more));
-    patience_ = good < wanted_ ? 0 : solve_steps_ + spare_steps;
+    patience_ = good < wanted_ ? 0 : solve_steps_ + fewest_spare_products;
     return PETSC_SUCCESS;
   }
 
@@ -121,7 +119,7 @@ private:
     missed = false;
     if (exhausted_ || !(biased_ || pencil_.ClearlyPrecedes(schur_[0], locked_.Last()))) return pencil_.failure();
     PetscCall(DrawStart(start));
-    const Index most_steps = std::max(spare_steps, solve_steps_ / steps_over_probe), before = pencil_.products();
+    const Index most_steps = std::max(fewest_spare_products, solve_steps_ / steps_over_probe), before = pencil_.products();
     PetscCall(ProbeForMissedValue(pencil_, locked_, arnoldi_, ritz_, passed_, start, biased_, most_steps, missed));
     return PetscInfo(eps_, "A probe of %td products sees %s missed value\n", pencil_.products() - before, missed ? "a" : "no");
   }
@@ -147,7 +145,7 @@ private:
   {
     Arnoldi::Settings settings;
     settings.capacity = std::max<Index>(eps_->ncv, wanted_ + 2 * fewest_steps) - locked_.size();
-    if (locked_.size() > 0) settings.capacity = std::max(settings.capacity, spare_steps + fewest_steps);
+    if (locked_.size() > 0) settings.capacity = std::max(settings.capacity, fewest_spare_products + fewest_steps);
     settings.stream = arnoldi_.draws();
     PetscCall(arnoldi_.SetUp(rows_, self_.source, settings, locked_.columns));
     self_.record.capacity = std::max(self_.record.capacity, arnoldi_.capacity());
@@ -192,7 +190,8 @@ private:
   {
     const Transformation &st = pencil_.st();
     const double cost = (st.Shifted() ? st.Shifted()->ProductCost() : 0) + double(rows_->N) * (step_cost + (st.solves() ? solve_cost : 0));
-    const Index least = patience_ > 0 ? fewest_steps : wanted_ - locked_.size() + (st.inverse() ? 1 : spare_steps);
+    // An inverse shows the largest values at once.
+    const Index least = patience_ > 0 ? fewest_steps : wanted_ - locked_.size() + (st.inverse() ? 1 : fewest_spare_products);
     // The cost of an inverse is a guess, so it does not wait long.
     const Index due = st.inverse() ? NextCheck(arnoldi_.size()) : arnoldi_.capacity();
     for (double work = 0; !arnoldi_.Full() && !exhausted_;) {
@@ -226,7 +225,8 @@ private:
       ready = exhausted_ || swamped_ || (counts_ ? passed_ >= needed_ : passed_ + fewest_steps > arnoldi_.capacity());
       if (patience_ > 0 && passed_ == 0) {
         // A search goes on for a value in front, but some orders always put unconverged ones there.
-        ready = exhausted_ || (needed_ == 0 ? steps_ >= patience_ || NextIsResolved() : steps_ >= 2 * (solve_steps_ + spare_steps));
+        ready =
+            exhausted_ || (needed_ == 0 ? steps_ >= patience_ || NextIsResolved() : steps_ >= 2 * (solve_steps_ + fewest_spare_products));
       } else if (!ready && arnoldi_.Full()) {
         PetscCall(Report(converged_, 0, false));
         ready = eps_->reason != EPS_CONVERGED_ITERATING;

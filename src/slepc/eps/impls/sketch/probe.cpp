@@ -12,7 +12,7 @@
 namespace petscsketch {
 namespace {
 
-// Each further digit costs a tenth of the solve.
+// Each further digit costs a few percent of the solve.
 constexpr double failure_probability = 0.01;
 // A Ritz value is believed when its residual is this fraction of its distance from the last wanted value.
 constexpr PetscReal believed = PetscReal(0.1);
@@ -54,7 +54,7 @@ PetscErrorCode ProbeForMissedValue(GeneralPencil &pencil, const Subspace &locked
   Array<double> carried;
   PetscCall(carried.AllocateFilled(locked.size()));
   Index frozen = CountFrozen(ritz, passed, arnoldi.capacity(), last);
-  PetscCall(BroadcastBytes(arnoldi.comm(), &frozen, sizeof(frozen)));
+  PetscCall(Broadcast(arnoldi.comm(), frozen));
   PetscCall(arnoldi.Freeze(ritz.schur.q.Columns(0, frozen)));
   PetscCall(arnoldi.Start(start, outcome));
   missed = false;
@@ -74,8 +74,7 @@ PetscErrorCode ProbeForMissedValue(GeneralPencil &pencil, const Subspace &locked
       missed = missed || (open && ends) || own.residuals[i] <= believed * std::abs(own.schur[i] - last);
     open = open && !ends;
     // The logarithm may round differently on different CPUs.
-    PetscCall(BroadcastBytes(arnoldi.comm(), &open, sizeof(open)));
-    PetscCall(BroadcastBytes(arnoldi.comm(), &missed, sizeof(missed)));
+    PetscCall(Broadcast(arnoldi.comm(), open, missed));
     if (!open || missed || !arnoldi.Full()) continue;
     PetscCall(arnoldi.Truncate(own.schur, own.h.cols / 2));
     for (Index i = 0; i < locked.size(); ++i)
