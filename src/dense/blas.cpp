@@ -155,11 +155,17 @@ PetscErrorCode SolveUpperLeft(Op op, ConstView r, View b)
 PetscErrorCode SolveUpperRight(ConstView r, View a, View gram)
 {
   // The packed triangle must stay in the cache, and the rows must repay its packing.
-  constexpr Index widest = 256, least_rows = 128;
+  constexpr Index widest = 256, least_rows = 128, cached_rows = 2048;
   const Index n = a.cols, half = n / 16 * 8;
   if (a.Empty()) return PETSC_SUCCESS;
-  if (n == 1) {
-    Scale(a, PetscReal(1) / r(0, 0));
+  if (n <= (!SimdAllowed() ? 4 : gram.Empty() ? 2 : 1)) {
+    // So few columns do not repay a tile, of ours or of BLAS. They go one at a time, with as many rows as stay in the cache.
+    for (Index i = 0; i < a.rows; i += cached_rows)
+      for (Index j = 0; j < n; ++j) {
+        const View rows = a.Rows(i, std::min(cached_rows, a.rows - i));
+        PetscCall(Gemm(-1, Op::None, rows.Columns(0, j), Op::None, r.Block(0, j, j, 1), 1, rows.Columns(j, 1)));
+        Scale(rows.Columns(j, 1), PetscReal(1) / r(j, j));
+      }
   } else if (a.rows < least_rows || !SimdAllowed()) {
     PetscCall(Triangular(BLAStrsm_, "R", Op::None, r, a));
   } else if (n > widest) {
