@@ -6,18 +6,15 @@
 
 namespace petscsketch {
 
-// What becomes of the directions that a block does not add to a basis. That decides the method.
+// What becomes of the directions that a block does not add to a basis.
 enum class Dependent {
-  // Random ones take their place, and the coefficients are triangular with a real diagonal >= 0. B must be definite. By Cholesky QR, whose
-  // passes each apply B once: one or two for a well-conditioned block, and up to six otherwise.
-  Replace,
-  // The basis grows by fewer columns. So B may be semidefinite, and the space may run out. By SVQB, which suits narrow blocks.
-  Drop
+  Replace, // Random ones take their place, and the coefficients are triangular with a real diagonal >= 0. B must be definite.
+  Drop     // The basis grows by fewer columns. So B may be semidefinite, and the space may run out.
 };
 
 struct Extension {
   Dependent dependent = Dependent::Replace;
-  // Drop: the block has nearly all its overlap with the basis in the columns from this one on, as in Lanczos. That saves a pass over the
+  // The block has nearly all its overlap with the basis in the columns from this one on, as in Lanczos. That saves a pass over the
   // others.
   Index coupled = 0;
   // Replace: approximate coefficients, the same on all ranks, whose triangle is regular. They save an ill-conditioned block its passes.
@@ -28,7 +25,8 @@ struct Extension {
 };
 
 // Given known orthonormal columns at the front of basis, turns the rest, w, into further ones. The basis then has coefficients.rows
-// columns, and w = basis * coefficients. Those are replicated.
+// columns, and w = basis * coefficients. Those are replicated. Each pass applies B once: a well-conditioned block takes one or two,
+// and others up to six.
 PetscErrorCode ExtendBasis(const InnerProduct &inner, View basis, Index known, Matrix &coefficients, const Extension &how = {});
 
 // a = Q r, with Q in the place of a.
@@ -42,8 +40,5 @@ PetscErrorCode TallSvd(const InnerProduct &inner, View a, Index rank, Array<Pets
 
 // coefficients = q^H B w, and w -= q * coefficients, for a q that is orthonormal in the inner product.
 PetscErrorCode ProjectOut(const InnerProduct &inner, ConstView q, View w, Matrix &coefficients);
-
-// The method behind Dependent::Drop.
-PetscErrorCode ExtendBySvqb(const InnerProduct &inner, View basis, Index known, Index coupled, Matrix &coefficients);
 
 } // namespace petscsketch

@@ -188,6 +188,34 @@ TEST(InnerProduct, ABasisIsExtendedWithTwoProductsOrEvenWhereTheBlockAddsNothing
   }
 }
 
+// B has a rank of 12, and the known columns take 5 of that. The first pass sees only the last two of them.
+TEST(InnerProduct, DirectionsThatABlockDoesNotAddAreDropped)
+{
+  const Dense c = MassFactor(12, 100) * Identity(12, 30), null = Columns(Identity(30, 30), 20, 4), one = Random(30, 1, 6);
+  Weight weight{Adjoint(c) * c, Layout::WithEmpty};
+  const Dense known =
+      Factored(Random(30, 5, 1), weight.layout, [&](MPI_Comm, View block, Matrix &t) { return TallQR(weight.Inner(), block, t); }).first;
+  const PetscReal huge = single_precision ? 1e25 : 1e250;
+  const std::vector<std::pair<Dense, PetscInt>> blocks_and_ranks{
+      {Random(30, 4, 2), 4},
+      {Random(30, 10, 3), 7},
+      {huge * Random(30, 10, 3), 7},
+      {known * Random(5, 9, 4) + PetscReal(std::sqrt(eps)) * Random(30, 9, 5), 7},
+      {Dense(30, 4), 0},
+      {null, 0},
+      {Beside(Beside(null, one), Dense(30, 2)), 1}};
+  for (const auto &[w, rank] : blocks_and_ranks)
+    for (const petscsketch::Index coupled : {0, 3}) {
+      const auto [all, coefficients] = Factored(Beside(known, w), weight.layout, [&](MPI_Comm, View basis, Matrix &r) {
+        return ExtendBasis(weight.Inner(), basis, known.cols, r, {petscsketch::Dependent::Drop, coupled});
+      });
+      ASSERT_EQ(coefficients.rows, known.cols + rank);
+      const Dense q = Columns(all, 0, coefficients.rows);
+      EXPECT_LE(OrthogonalityError(c * q), 100 * eps);
+      EXPECT_LE(Norm(c * (q * coefficients) - c * w), 50 * eps * Norm(c * w));
+    }
+}
+
 TEST(InnerProduct, SingularValuesAndNormsAreThoseOfTheWeightedMatrix)
 {
   const Dense c = MassFactor(30, 1e6), a = Random(30, 6, 1);
@@ -214,4 +242,9 @@ TEST(InnerProduct, AMatrixThatIsNotPositiveDefiniteIsAnError)
       return PetscErrorCode(PETSC_SUCCESS);
     });
   }
+  Weight weight{Diagonal({1, 1, 1, 1, 1, -1}), Layout::Uneven};
+  Factored(Random(6, 6, 1), weight.layout, [&](MPI_Comm, View block, Matrix &r) {
+    EXPECT_ERROR(ExtendBasis(weight.Inner(), block, 0, r, {petscsketch::Dependent::Drop}), "is indefinite");
+    return PetscErrorCode(PETSC_SUCCESS);
+  });
 }
