@@ -49,20 +49,6 @@ void SketchUnmtr(const char *, const char *, const char *, const Int *, const In
                  PetscScalar *, const Int *, PetscScalar *, const Int *, Int *);
 }
 
-// The sizes of a view as BLAS takes them.
-struct Sizes {
-  Int m = 0;
-  Int n = 0;
-  Int ld = 1;
-
-  PetscErrorCode Of(ConstView a)
-  {
-    PetscCall(Narrow(a.rows, m));
-    PetscCall(Narrow(a.cols, n));
-    return Narrow(a.ld, ld);
-  }
-};
-
 template <typename T>
 struct ByAddress {
   T value;

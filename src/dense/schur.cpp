@@ -33,34 +33,27 @@ PetscErrorCode SchurForm::Compute(ConstView a)
   constexpr Index work_per_row = 128;
   Array<PetscScalar> values, work;
   Array<PetscReal> spare;
-  Sizes sizes;
-  Int length = 0, selected = 0, info = 0;
+  Int selected = 0;
   PetscCall(t.Assign(a));
   PetscCall(q.Allocate(a.rows, a.rows));
   if (a.Empty()) return PETSC_SUCCESS;
-  PetscCall(sizes.Of(t));
-  PetscCall(Narrow(work_per_row * a.rows, length));
   PetscCall(values.Allocate(a.rows));
   PetscCall(spare.Allocate(a.rows));
-  PetscCall(work.Allocate(length));
-  SketchGees("V", "N", nullptr, &sizes.n, t.data, &sizes.ld, &selected, values.data(), IF_REAL(spare.data()) q.data, &sizes.ld, work.data(),
-             &length, IF_COMPLEX(spare.data()) nullptr, &info);
-  PetscCheck(info == 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's gees failed with info = %d", int(info));
-  return PETSC_SUCCESS;
+  PetscCall(work.Allocate(work_per_row, a.rows));
+  return CallLapack("gees", nullptr, SketchGees, "V", "N", nullptr, t.cols, t, &selected, values.data(), IF_REAL(spare.data()) q,
+                    work.data(), work.size(), IF_COMPLEX(spare.data()) nullptr);
 }
 
 PetscErrorCode SchurForm::Sort(Index count, const Order &before)
 {
   Array<PetscReal> work;
-  Sizes sizes;
-  PetscCall(sizes.Of(t));
   PetscCall(work.Allocate(t.rows));
   for (Index place = 0; place < std::min(count, t.rows); place += Splits(place + 1) ? 2 : 1) {
     Index best = place;
     for (Index i = place + 1; i < t.rows; ++i)
       if (before((*this)[i], (*this)[best])) best = i;
-    Int from = Int(best + 1), to = Int(place + 1), info = 0;
-    SketchTrexc("V", &sizes.n, t.data, &sizes.ld, q.data, &sizes.ld, &from, &to, IF_REAL(work.data()) & info);
+    Int info = 0;
+    PetscCall(CallFortran(SketchTrexc, "V", t.cols, t, q, best + 1, place + 1, IF_REAL(work.data()) & info));
     PetscCheck(info >= 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's trexc failed with info = %d", int(info));
   }
   return PETSC_SUCCESS;
@@ -72,8 +65,7 @@ PetscErrorCode SchurForm::ComputeShared(MPI_Comm comm, ConstView a, Index count,
     PetscCall(Compute(a));
     return Sort(count, before);
   }));
-  PetscCall(Broadcast(comm, q));
-  return Broadcast(comm, t);
+  return Broadcast(comm, q, t);
 }
 
 PetscErrorCode SchurForm::SharedEigenvectors(MPI_Comm comm, Matrix &y) const
@@ -83,13 +75,11 @@ PetscErrorCode SchurForm::SharedEigenvectors(MPI_Comm comm, Matrix &y) const
   PetscCall(OnRoot(comm, [&]() -> PetscErrorCode {
     Matrix work;
     Array<PetscReal> spare;
-    Sizes sizes;
     Int found = 0, info = 0;
-    PetscCall(sizes.Of(t));
     PetscCall(work.Allocate(t.rows, 3));
     PetscCall(spare.Allocate(t.rows));
-    SketchTrevc("R", "A", nullptr, &sizes.n, t.data, &sizes.ld, nullptr, &sizes.ld, y.data, &sizes.ld, &sizes.n, &found, work.data,
-                IF_COMPLEX(spare.data()) & info);
+    PetscCall(CallFortran(SketchTrevc, "R", "A", nullptr, t.cols, t, nullptr, t.ld, y, t.cols, &found, work.data,
+                          IF_COMPLEX(spare.data()) & info));
     PetscCheck(info == 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's trevc failed with info = %d", int(info));
     Normalize(y);
     return PETSC_SUCCESS;

@@ -182,20 +182,15 @@ PetscErrorCode Gels(Mat A, Meter &meter)
   const Problem *problem = nullptr;
   ReadAccess a;
   Matrix copy, b, work;
-  Sizes sizes, sides;
   PetscCall(GetProblem(A, problem));
   PetscCall(a.Open(A));
   PetscCall(copy.Assign(a));
   PetscCall(b.AllocateZero(std::max(a.rows, a.cols), problem->b.cols));
   Copy(problem->b, b.Rows(0, a.rows));
-  PetscCall(sizes.Of(copy));
-  PetscCall(sides.Of(b));
   PetscCall(work.Allocate(256, std::min(a.rows, a.cols) + b.cols));
-  Int length = 256 * Int(work.cols), info = 0;
   meter.Start();
-  LAPACKgels_("N", &sizes.m, &sizes.n, &sides.n, copy.data, &sizes.ld, b.data, &sides.ld, work.data, &length, &info);
+  PetscCall(CallLapack("gels", nullptr, LAPACKgels_, "N", copy.rows, copy.cols, b.cols, copy, b, work.data, work.rows * work.cols));
   meter.Stop();
-  PetscCheck(info == 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "gels failed with info = %d", int(info));
   a.Close();
   return problem->Judge(A, b.Rows(0, copy.cols), meter);
 }
