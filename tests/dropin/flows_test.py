@@ -68,6 +68,10 @@ class Orders(Case):
                 np.testing.assert_allclose(key(outcome.values[:3]), np.sort(key(values))[:3], 1e-7, 1e-9)
                 self.residuals_below(outcome, a, None, 1e-7)
 
+    def test_spurious_values_in_front_do_not_crowd_out_the_converged_ones(self):
+        a, b = flows.damped(60)
+        self.right(solve(a, b, f"{RIGHTMOST} 20 -eps_max_it 400 {PIVOTING}"), rightmost(flows.reference(a, b)[0], 20), 1e-6)
+
     def test_tiny_and_degenerate_matrices(self):
         turn = sp.csr_matrix([[0.0, 2], [-2, 0]])
         for a, values in [(3 * sp.identity(1), [3]), (turn, [2j, -2j]), (2 * sp.identity(300), [2] * 5), (0 * sp.identity(300), [0] * 3),
@@ -97,6 +101,13 @@ class Copies(Case):
         """Rounding errors, and with them the copy, then make up the last vectors of the basis."""
         a, b, values, _ = models.pencil(models.stokes(4))
         self.right(solve(a, b, f"{INVERT} {PIVOTING} -eps_nev 5 -eps_tol 1e-12"), values[:5])
+
+    def test_copies_that_inexact_solves_hide_are_not_passed_over(self):
+        a, b, values, _ = models.pencil(models.cavity(9), "unit rows in A, mass kept", 2e3, 1e-8)
+        outcome = solve(a, b, "-eps_smallest_real -eps_nev 10 -eps_tol 1e-10 -eps_conv_norm -eps_max_it 300 -st_ksp_type cg "
+                              "-st_pc_type bjacobi -st_sub_pc_type icc -st_ksp_rtol 1e-7")
+        self.assertTrue(outcome.reason < 0 or len(outcome.values) == 10)
+        self.assertLess(abs(outcome.values).max(initial=0), 1e-6 * values[values > 1e-9 * values[-1]][0])
 
 
 class FiniteElements(Case):

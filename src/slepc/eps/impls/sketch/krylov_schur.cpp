@@ -82,7 +82,7 @@ private:
       PetscCall(Iterate());
       PetscCall(PetscInfo(eps_, "After %td steps of a %s, %td further pairs pass; %td products so far\n", steps_,
                           searches ? "search for a missed value" : "round", passed_, pencil_.products()));
-      if (searches && passed_ == 0) return PETSC_SUCCESS;
+      if (searches && passed_ == 0) return GiveUpSearch();
       PetscCall(Extract(found));
       PetscCall(pencil_.Measure(found, grades));
       PetscCall(PetscInfo(eps_, "Of %td measured pairs, %td are accurate and %td acceptable; %td products so far\n", found.size(),
@@ -91,8 +91,7 @@ private:
       if (doubted < 0 || AtLimit(doubted) || grades.shortfall == 0 || Stopped() || tightenings == most_tightenings) break;
       slack_ *= grades.shortfall;
     }
-    // What a search finds may be an artefact of the locked vectors' residuals.
-    if (searches && grades.acceptable < wanted_) return PETSC_SUCCESS;
+    if (searches && grades.acceptable < wanted_) return GiveUpSearch();
     if (!searches) solve_steps_ = std::max(solve_steps_, steps_);
 
     // Pairs that a lazy round leaves merely acceptable go on in a strict one.
@@ -112,6 +111,20 @@ private:
     return PETSC_SUCCESS;
   }
 
+  // What a search finds may be an artefact of the locked vectors' residuals. But if the probe has seen a copy too, the values behind that
+  // are not the wanted ones.
+  PetscErrorCode GiveUpSearch()
+  {
+    Index sure = 0;
+    while (sure < locked_.size() &&
+           !(finding_.copy && needed_ > 0 && !locked_.schur.Splits(sure) && pencil_.ClearlyPrecedes(*finding_.copy, locked_.schur[sure])))
+      ++sure;
+    PetscCall(Broadcast(comm_, sure));
+    if (sure < locked_.size()) stall_ = pencil_.st().solves() ? Stall::Noise : Stall::Rounding;
+    locked_.Shrink(sure);
+    return pencil_.failure();
+  }
+
   // Whether a value may still be missing. A random start has shown a copy of each value that was locked before it.
   PetscErrorCode Probe(bool &missed)
   {
@@ -120,8 +133,13 @@ private:
     if (exhausted_ || !(biased_ || pencil_.ClearlyPrecedes(schur_[0], locked_.Last()))) return pencil_.failure();
     PetscCall(DrawStart(start));
     const Index most_steps = std::max(fewest_spare_products, solve_steps_ / steps_over_probe), before = pencil_.products();
-    PetscCall(ProbeForMissedValue(pencil_, locked_, arnoldi_, ritz_, passed_, start, biased_, most_steps, missed));
-    return PetscInfo(eps_, "A probe of %td products sees %s missed value\n", pencil_.products() - before, missed ? "a" : "no");
+    PetscCall(ProbeForMissedValue(pencil_, locked_, arnoldi_, ritz_, passed_, start, biased_, most_steps, finding_));
+    // Where there are copies, a probe that runs out of steps is not enough.
+    missed = finding_.missed || (finding_.open && patience_ > 0);
+    return PetscInfo(eps_, "A probe of %td products %s a missed value\n", pencil_.products() - before,
+                     finding_.missed ? "sees"
+                     : finding_.open ? "cannot rule out"
+                                     : "rules out");
   }
 
   PetscErrorCode DrawStart(Matrix &x)
@@ -150,6 +168,7 @@ private:
     PetscCall(arnoldi_.SetUp(rows_, self_.source, settings, locked_.columns));
     self_.record.capacity = std::max(self_.record.capacity, arnoldi_.capacity());
     steps_ = restarts_ = passed_ = 0;
+    fair_since_ = PETSC_MAX_INT;
     pencil_.norm = 0;
     slack_ = arnoldi_.exact() ? 1 : distortion;
     exhausted_ = lazy_ = false;
@@ -215,7 +234,7 @@ private:
   {
     for (bool ready = false; !ready;) {
       if (arnoldi_.Full() && !exhausted_ && steps_ > 0) {
-        PetscCall(arnoldi_.Truncate(schur_, std::min((passed_ + arnoldi_.size()) / 2, arnoldi_.size() - 1)));
+        PetscCall(arnoldi_.Truncate(schur_, std::min((settled_ + arnoldi_.size()) / 2, arnoldi_.size() - 1)));
         ++restarts_;
         ++eps_->its;
       }
@@ -245,9 +264,13 @@ private:
     PetscCall(estimates_.Allocate(arnoldi_.size()));
     const PetscReal tolerance = eps_->tol, norm = pencil_.norm;
     PetscReal smallest = PETSC_MAX_REAL;
-    needed_ = passed_ = 0;
+    needed_ = passed_ = settled_ = 0;
     converged_ = -1;
     swamped_ = false;
+    // An absolute test, or one by norms, may pass anything if the units are small, so the residuals must be small too. Inexact solves can
+    // make that slow, so it may at most double the steps, once the values have a third of their digits.
+    const PetscReal third = std::max(tolerance, std::cbrt(epsilon)), demand = steps_ / 2 >= fair_since_ ? third : tolerance;
+    bool fair = pencil_.st().inverse();
     for (Index i = 0, ahead = 0; i < arnoldi_.size(); ++i) {
       const Value ritz = schur_[i];
       const bool second = schur_.Splits(i);
@@ -261,11 +284,14 @@ private:
       if (swamped_) continue;
       ++needed_;
       if (ahead + i < wanted_) smallest = std::min(smallest, pencil_.Size(ritz));
-      // An absolute test, or one by norms, may pass anything if the units are small.
-      const bool small = residual <= (pencil_.st().Shifted() ? pencil_.Guard() * norm : tolerance * size);
-      if (passed_ == i && (second || (small && estimates_[i] < tolerance) || AtLimit(i))) ++passed_;
+      const bool small = residual <= (pencil_.st().Shifted() ? pencil_.Guard() * norm : demand * size);
+      const bool passes = (small && estimates_[i] < tolerance) || AtLimit(i);
+      fair = fair && (passes || (residual <= third * size && estimates_[i] < tolerance));
+      settled_ += passes;
+      if (passed_ == i && (second || passes)) ++passed_;
       else if (converged_ < 0) converged_ = ahead + i;
     }
+    if (fair && needed_ > 0) fair_since_ = std::min(fair_since_, steps_);
     if (converged_ < 0) converged_ = locked_.size() + passed_;
     AllowGrowth(tolerance * smallest / norm);
     return pencil_.failure();
@@ -339,18 +365,19 @@ private:
   bool strict_ = false;
   Index patience_ = 0, solve_steps_ = 0;
   Stall stall_ = Stall::Rounding;
+  Finding finding_;
 
   // Of a round.
   Arnoldi arnoldi_;
-  Index steps_ = 0, restarts_ = 0;
+  Index steps_ = 0, restarts_ = 0, fair_since_ = 0;
   PetscReal slack_ = 1;
   bool biased_ = false, lazy_ = false, exhausted_ = false;
 
-  // Of the last check. converged_ includes the locked values.
+  // Of the last check. settled_ also counts the values that pass behind a spurious one, and converged_ the locked ones.
   RitzValues ritz_;
   const SchurForm &schur_ = ritz_.schur;
   Array<PetscReal> estimates_;
-  Index needed_ = 0, passed_ = 0, converged_ = 0;
+  Index needed_ = 0, passed_ = 0, settled_ = 0, converged_ = 0;
   bool swamped_ = false;
 };
 

@@ -44,7 +44,7 @@ double LogGain(Value value, const RitzValues &ritz, Index anchor, double carried
 } // namespace
 
 PetscErrorCode ProbeForMissedValue(GeneralPencil &pencil, const Subspace &locked, Arnoldi &arnoldi, const RitzValues &ritz, Index passed,
-                                   ConstView start, bool biased, Index most_steps, bool &missed)
+                                   ConstView start, bool biased, Index most_steps, Finding &finding)
 {
   const Value last = locked.Last();
   const double enough = std::log(std::sqrt(double(arnoldi.length())) / failure_probability);
@@ -57,8 +57,7 @@ PetscErrorCode ProbeForMissedValue(GeneralPencil &pencil, const Subspace &locked
   PetscCall(Broadcast(arnoldi.comm(), frozen));
   PetscCall(arnoldi.Freeze(ritz.schur.q.Columns(0, frozen)));
   PetscCall(arnoldi.Start(start, outcome));
-  missed = false;
-  bool open = outcome == Arnoldi::Outcome::Independent;
+  auto &[missed, open, copy] = finding = {false, outcome == Arnoldi::Outcome::Independent, {}};
   for (Index steps = 1, due = 1, anchor = 0; open && !missed; ++steps) {
     PetscCall(arnoldi.Step(product, outcome));
     PetscCheck(outcome != Arnoldi::Outcome::NotFinite, arnoldi.comm(), PETSC_ERR_FP, "The matrix has entries so large that they overflow");
@@ -72,9 +71,12 @@ PetscErrorCode ProbeForMissedValue(GeneralPencil &pencil, const Subspace &locked
         open = open || LogGain(locked.schur[i], own, anchor, carried[i]) < enough;
     for (Index i = 0; i < own.h.cols && pencil.ClearlyPrecedes(own.schur[i], last); ++i)
       missed = missed || (open && ends) || own.residuals[i] <= believed * std::abs(own.schur[i] - last);
-    open = open && !ends;
+    for (Index i = locked.size() - 1; i >= 0 && missed; --i)
+      if (std::abs(own.schur[0] - locked.schur[i]) + own.residuals[0] <= 2 * believed * std::abs(locked.schur[i] - last))
+        copy = locked.schur[i];
     // The logarithm may round differently on different CPUs.
     PetscCall(Broadcast(arnoldi.comm(), open, missed));
+    if (ends) break;
     if (!open || missed || !arnoldi.Full()) continue;
     PetscCall(arnoldi.Truncate(own.schur, own.h.cols / 2));
     for (Index i = 0; i < locked.size(); ++i)
