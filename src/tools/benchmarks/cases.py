@@ -121,32 +121,28 @@ def gram(bench: Harness, ranks: int) -> None:
 
 
 def converged(bench: Harness, ranks: int) -> None:
-    """With the peers as in svd()."""
+    """SLEPc's other settings and types take 4 to 5 times as long as this one."""
     for blas, option, suffix in instruction_sets(ranks):
         common = f"-residuals -svd_nsv 100 -svd_tol 1e-8 {option} -svd_type"
         variants = [Variant("SVD sketch", "svd", f"{common} sketch", 3),
                     Variant("SLEPc cross, explicit and tuned BV", "svd", f"{common} cross -svd_cross_explicitmatrix {TUNED}", 3)]
-        if ranks == 1 and not blas:
-            variants += [Variant("SLEPc cross", "svd", f"{common} cross"),
-                         Variant("SLEPc trlanczos", "svd", f"{common} trlanczos -svd_implicittranspose -svd_trlanczos_oneside")]
-        ours, *others = bench.run(f"100 triplets of Fashion-MNIST to 1e-8{suffix}", ranks, f"-file {FASHION}", variants, blas)
+        ours, peer = bench.run(f"100 triplets of Fashion-MNIST to 1e-8{suffix}", ranks, f"-file {FASHION}", variants, blas)
         bench.limit(ours, "largest relative residual", ours.accuracy, 1e-8)
-        for peer in others:
-            bench.compare(ours, fastest([peer], 1e-7), "speed-up", 2)
+        bench.compare(ours, fastest([peer], 1e-7), "speed-up", 2)
 
 
 def nystrom(bench: Harness, ranks: int) -> None:
-    """Krylov-Schur gives the least error. It takes a minute, so it runs on one rank only."""
-    work = "rank 200 of a stored 16384^2 kernel"
+    """Krylov-Schur gives the least error. It is slow, so it runs on one rank only."""
+    work = "rank 200 of a stored 8192^2 kernel"
     variants = [Variant("LRA nystrom", "lra", "-lra_type nystrom -lra_rank 200", 3),
                 Variant("LRA rpcholesky", "lra", "-lra_type rpcholesky -lra_rank 200", 3)]
     variants += [Variant("SLEPc Krylov-Schur", "eps", "-eps_nev 200 -eps_ncv 400")] * (ranks == 1)
-    ours, pivoted, *others = bench.run(work, ranks, f"-file {FASHION} -rows 16384 -sigma 100", variants)
+    ours, pivoted, *others = bench.run(work, ranks, f"-file {FASHION} -rows 8192 -sigma 100", variants)
     if ranks > 1:
         return
-    kernel = kernel_peers.rbf_rows(peers.load_images(FASHION, 16384), 100)(np.arange(16384), False)
+    kernel = kernel_peers.rbf_rows(peers.load_images(FASHION, 8192), 100)(np.arange(8192), False)
     others.append(peers.gaussian_nystrom(work, kernel, 200, 1000))
-    others += kernel_peers.pivoted_cholesky(work, lambda: kernel_peers.stored_rows(kernel), 16384, 200, 1000, (250,))
+    others += kernel_peers.pivoted_cholesky(work, lambda: kernel_peers.stored_rows(kernel), 8192, 200, 1000, (250,))
     bench.results += others[1:]
     optimum = others[0].accuracy
     for result in (ours, pivoted, *others):
@@ -190,3 +186,6 @@ ALL.update(least_squares_cases.ALL)
 ALL.update(spectral_cases.ALL)
 ALL.update(system_cases.ALL)
 ALL.update(python_svd=python_package.python_svd)
+# One or two cases of each solver.
+ON_TWO_RANKS = {"left", "vector", "svd", "pod", "rpcholesky", "least_squares", "documents", "laplacian", "rightmost", "convection",
+                "hard_systems", "easy_system", "paper_scaling"}

@@ -80,7 +80,7 @@ class Harness:
 
     def headlines(self) -> list[Comparison]:
         """For each workload, the speed-up in time of its first variant over the strongest peer, on the least number of ranks."""
-        ranks = min(result.ranks for result in self.results)
+        ranks = min((result.ranks for result in self.results), default=1)
         rows = []
         for work in dict.fromkeys(result.work for result in self.results):
             ratios = [item for item in self.comparisons if (item.work, item.kind, item.ranks) == (work, "speed-up", ranks)]

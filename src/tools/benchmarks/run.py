@@ -43,6 +43,14 @@ def print_table(bench: Harness) -> None:
         print(f"  {item.ratio:6.3g} x  {item.work}: {item.ours} against {item.peer}")
 
 
+def write_report(bench: Harness) -> None:
+    """After each case, so that a failure loses none of those before it."""
+    report = dict(machine=bench.machine, results=[asdict(result) for result in bench.results],
+                  headlines=[asdict(item) for item in bench.headlines()],
+                  comparisons=[dict(asdict(item), holds=item.holds()) for item in bench.comparisons])
+    (bench.build / "bench.json").write_text(json.dumps(report, indent=1) + "\n")
+
+
 def match_instruction_sets() -> None:
     """The library takes the CPU's best instructions, so the peers' OpenBLAS must too. It reads this variable when NumPy is loaded."""
     if has_avx512() and os.environ.get("OPENBLAS_CORETYPE") != "SkylakeX":
@@ -53,7 +61,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--build", type=Path, default=Path("build"), help="the build folder, which gets bench.json")
     parser.add_argument("--cases", nargs="*", choices=[*cases.ALL, "paper_scaling"], default=[*cases.ALL, "paper_scaling"])
-    parser.add_argument("--ranks", nargs="+", type=int, default=[1, 2])
+    parser.add_argument("--ranks", nargs="+", type=int, help="by default 1, and for the main cases 2 as well")
     parser.add_argument("--launcher", default="mpiexec", help="a command that takes -n RANKS")
     parser.add_argument("--strong-rows", nargs="*", type=float, default=[], help="sizes for paper_scaling; the paper has 1e7 and 1e8")
     arguments = parser.parse_args()
@@ -61,18 +69,15 @@ def main() -> None:
 
     bench = Harness(arguments.build.resolve(), arguments.launcher, {"cpu": cpu_name()})
     for name in arguments.cases:
-        for ranks in arguments.ranks:
+        for ranks in arguments.ranks or [1, 2][:1 + (name in cases.ON_TWO_RANKS)]:
             start = time.monotonic()
             if name == "paper_scaling":
                 cases.paper_scaling(bench, ranks, [int(rows) for rows in arguments.strong_rows])
             else:
                 cases.ALL[name](bench, ranks)
             print(f"{name} on {ranks} rank(s) took {time.monotonic() - start:.0f} s", file=sys.stderr, flush=True)
+            write_report(bench)
     print_table(bench)
-    report = dict(machine=bench.machine, results=[asdict(result) for result in bench.results],
-                  headlines=[asdict(item) for item in bench.headlines()],
-                  comparisons=[dict(asdict(item), holds=item.holds()) for item in bench.comparisons])
-    (bench.build / "bench.json").write_text(json.dumps(report, indent=1) + "\n")
     print(f"\n{sum(not item.holds() for item in bench.comparisons)} targets missed; wrote {bench.build / 'bench.json'}")
 
 

@@ -13,7 +13,7 @@ import pod_cases
 from harness import Harness, Result
 from pod_cases import RANK, UNKNOWNS
 
-FLOW, STEPS, TRIALS = "travelling wave", 1000, 3
+FLOW, STEPS, TRIALS = "travelling wave", 1000, 2
 
 
 def write(path: Path, unknowns: int, steps: int) -> None:

@@ -32,7 +32,7 @@ def documents(bench: Harness, ranks: int) -> None:
     judge(bench, few, 2)
     judge(bench, bench.run("100 triplets of sparse documents", ranks, "-input documents", svd_variants(100, 1, ["cross"])), 2)
     if ranks == 1:
-        large, = bench.run(work, 1, "-input documents -rows 2000000", [Variant("ten times the size", "svd", variants[0].options)])
+        large, = bench.run(work, 1, "-input documents -rows 1000000", [Variant("five times the size", "svd", variants[0].options)])
         bench.compare(large, few[0], "cost")
         bench.compare(large, few[0], "cost", None, "megabytes")
 
@@ -87,14 +87,14 @@ def rightmost(bench: Harness, ranks: int) -> None:
 
 
 def convection(bench: Harness, ranks: int) -> None:
-    """The factorization is timed too. At the same tolerance the peer's residuals are far above ours, so it also runs at lower ones."""
+    """The factorization is timed too. The peer's residuals miss the tolerance, unless its basis is so large that it never restarts."""
     solver = "umfpack" if ranks == 1 else "mumps"
     options = f"-mass -eps_gen_non_hermitian -st_type sinvert -eps_target 0 -st_pc_factor_mat_solver_type {solver}"
-    variants = eps_variants(10, 3 - min(ranks, 2), options, ["", "-eps_tol 1e-9", "-eps_tol 1e-10"] if ranks == 1 else [""])
+    variants = eps_variants(10, 3 if ranks == 1 else 1, options, ["", "-eps_ncv 47"] if ranks == 1 else [""])
     ours, *peers = bench.run("10 values of a flow with a mass matrix", ranks, "-input convection", variants)
     judge(bench, [ours, peers[0]], 1)
-    if ranks == 1:
-        bench.compare(ours, fastest(peers, 1e-8), "speed-up", 1)
+    for peer in peers[1:]:
+        bench.compare(ours, peer, "speed-up", 1)
 
 
 def pulse(bench: Harness, ranks: int) -> None:
