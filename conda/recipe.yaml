@@ -1,7 +1,7 @@
 # Build it with: rattler-build build --recipe conda --output-dir build-package
 package:
   name: petscsketch
-  version: 0.2.0
+  version: 0.3.0
 
 source:
   path: ..

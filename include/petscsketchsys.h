@@ -6,7 +6,7 @@
 #include <petscsys.h>
 
 #define PETSCSKETCH_VERSION_MAJOR 0
-#define PETSCSKETCH_VERSION_MINOR 2
+#define PETSCSKETCH_VERSION_MINOR 3
 #define PETSCSKETCH_VERSION_PATCH 0
 
 #ifdef __cplusplus
