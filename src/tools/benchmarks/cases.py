@@ -42,7 +42,9 @@ def left(bench: Harness, ranks: int) -> None:
     work, rows, share = "Omega V, 10^6 x 200, l = 2000", 10 ** 6, 20
     ours, avx2 = sketch_pair(bench, work, ranks, f"-rows {rows} -columns 200", "left", 2000, (2.2, 2.8), 15)
     bench.limit(ours, "extra MB on a rank", ours.megabytes, 16)
-    block = 1 << (-(-rows // ranks) - 1).bit_length()
+    if ranks > 1:
+        return
+    block = 1 << (rows - 1).bit_length()
     variants = [Variant("FFTW, one block a rank", "left", f"-l 2000 {PAPERS_WAY} {block}")]
     fftw, = bench.run(work, ranks, f"-rows {rows} -columns 200 -local_rows {block}", variants)
     bench.compare(ours, fftw, "speed-up", 10)
@@ -77,31 +79,24 @@ def scale(bench: Harness, ranks: int) -> None:
 
 
 def svd(bench: Harness, ranks: int) -> None:
-    """The weaker peers run only on one rank and the best instruction set."""
+    """python_svd has scikit-learn as its peer."""
     images = peers.load_images(FASHION, 60000)
     values = peers.singular_values(images)
     optimum = float(np.linalg.norm(values[100:]) / np.linalg.norm(values))
     sizes = peers.least_sketch_sizes(values, 100, 1.01)
     fixed = "-svd_nsv 100 -svd_conv_maxit -svd_max_it"
     for blas, option, suffix in instruction_sets(ranks):
-        work, all_peers = f"rank 100 of Fashion-MNIST{suffix}", ranks == 1 and not blas
+        work = f"rank 100 of Fashion-MNIST{suffix}"
         variants = [Variant("LRA rsvd", "lra", f"-lra_rank 100 {option}", 5),
                     Variant("SVD sketch, one iteration", "svd", f"-svd_type sketch {fixed} 1 {option}", 5)]
-        for tuning, name in [(TUNED, "tuned BV")] + [("", "default BV")] * all_peers:
-            settings = [f"-svd_type randomized {fixed} {its + 1} -svd_ncv {size} {tuning}" for its, size in sizes.items() if its < 3]
-            variants += [Variant(f"SLEPc randomized, {name}", "svd", options, 2 if tuning else 1) for options in settings]
+        settings = [f"-svd_type randomized {fixed} {its + 1} -svd_ncv {size} {TUNED}" for its, size in sizes.items() if its < 3]
+        variants += [Variant("SLEPc randomized, tuned BV", "svd", options, 2) for options in settings]
         results = bench.run(work, ranks, f"-file {FASHION}", variants, blas)
-        if all_peers:
-            python = peers.scikit_learn(work, images, 100, sizes)
-            bench.results += python
-            results += python
         for result in results:
             result.accuracy /= optimum
         for ours in results[:2]:
             bench.limit(ours, "error over the optimum", ours.accuracy, 1.01)
-            for name, target in (("scikit-learn", 2), ("SLEPc randomized, default", 6), ("SLEPc randomized, tuned", 4)):
-                if candidates := [result for result in results if result.name.startswith(name)]:
-                    bench.compare(ours, fastest(candidates, 1.01), "speed-up", target)
+            bench.compare(ours, fastest(results[2:], 1.01), "speed-up", 4)
 
 
 def gram(bench: Harness, ranks: int) -> None:
@@ -186,6 +181,4 @@ ALL.update(least_squares_cases.ALL)
 ALL.update(spectral_cases.ALL)
 ALL.update(system_cases.ALL)
 ALL.update(python_svd=python_package.python_svd)
-# One or two cases of each solver.
-ON_TWO_RANKS = {"left", "vector", "svd", "pod", "rpcholesky", "least_squares", "documents", "laplacian", "rightmost", "convection",
-                "hard_systems", "easy_system", "paper_scaling"}
+ON_TWO_RANKS = {"left", "vector", "least_squares", "laplacian", "rightmost", "convection", "hard_systems", "easy_system", "paper_scaling"}

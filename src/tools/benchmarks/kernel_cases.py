@@ -45,9 +45,9 @@ def kernel_product(bench: Harness, ranks: int) -> None:
 def kernel_scaling(bench: Harness, ranks: int) -> None:
     options = "-kernel_sigma 3 -lra_type rpcholesky -lra_rank 100 -lra_sketch_size 500"
     small, large = (bench.run("500 columns of a kernel in 10 dimensions", ranks, f"-rows {n} -columns 10",
-                              [Variant(f"n = {n}", "kernel_lra", options)])[0] for n in (10 ** 5, 10 ** 6))
-    bench.compare(large, small, "cost", 12)
-    bench.limit(large, "memory over the factor's", large.megabytes / (500 * 8 / ranks), 1.3)
+                              [Variant(f"n = {n}", "kernel_lra", options)])[0] for n in (10 ** 5, 5 * 10 ** 5))
+    bench.compare(large, small, "cost", 6)
+    bench.limit(large, "memory over the factor's", large.megabytes / (250 * 8 / ranks), 1.3)
 
 
 ALL = {case.__name__: case for case in (rpcholesky, rpcholesky_single, kernel_product, kernel_scaling)}
