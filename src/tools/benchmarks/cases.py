@@ -150,8 +150,8 @@ def nystrom(bench: Harness, ranks: int) -> None:
 
 def qr(bench: Harness, ranks: int) -> None:
     variants = [Variant("BVOrthogonalizeSketched", "qr", "-sketched", 5)]
-    variants += [Variant(f"BVOrthogonalize {kind}", "qr", f"-bv_orthog_block {kind}")
-                 for kind in ("gs", "chol", "tsqr", "tsqrchol", "svqb")[:None if ranks == 1 else 1]]
+    kinds = ["gs", "chol", "tsqr", "tsqrchol", "svqb"] if ranks == 1 else ["gs"]
+    variants += [Variant(f"BVOrthogonalize {kind}", "qr", f"-bv_orthog_block {kind}") for kind in kinds]
     ours, *others = bench.run("QR, 500000 x 100, condition 1e12", ranks, "-rows 500000 -columns 100 -condition 1e12", variants)
     bench.limit(ours, "error", ours.accuracy, 1e-13)
     bench.compare(ours, fastest(others, 1e-12), "speed-up", 4)

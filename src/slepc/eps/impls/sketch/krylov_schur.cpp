@@ -244,8 +244,7 @@ private:
       ready = exhausted_ || swamped_ || (counts_ ? passed_ >= needed_ : passed_ + fewest_steps > arnoldi_.capacity());
       if (patience_ > 0 && passed_ == 0) {
         // A search goes on for a value in front, but some orders always put unconverged ones there.
-        ready =
-            exhausted_ || (needed_ == 0 ? steps_ >= patience_ || NextIsResolved() : steps_ >= 2 * (solve_steps_ + fewest_spare_products));
+        ready = exhausted_ || (needed_ == 0 ? steps_ >= patience_ || NextIsResolved() : steps_ >= 2 * patience_);
       } else if (!ready && arnoldi_.Full()) {
         PetscCall(Report(converged_, 0, false));
         ready = eps_->reason != EPS_CONVERGED_ITERATING;
